@@ -149,6 +149,11 @@ class Function:
                 self.line(f"{self.control}[{FAILED_ELEMENT}] = {element}")
             self.line(f"return {len(self._failures)}")
 
+    def count_if(self, test: str, text: str) -> None:
+        """Warn after the run if the test held past warm-up; `{count}` in the text is how often."""
+        with self.block(f"if ({test}) and {self.sweep} >= {self.warmup}:", conditional=True):
+            self.line(f"{self.pointer(self.memory.tally(text))}[0] += 1.0")
+
     @contextmanager
     def detached(self, scope: Scope) -> Iterator[Scope]:
         """Write into a block that the caller will place."""

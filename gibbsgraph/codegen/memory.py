@@ -41,6 +41,17 @@ class Failure:
     text: str
 
 
+@dataclass(frozen=True)
+class Tally:
+    """A buffer that counts how often something befell a node after warm-up.
+
+    `text` is the warning, in which `{count}` stands for that number.
+    """
+
+    buffer: int
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
 class Callback:
     """A user's update of the `free` elements of a node, and the values that it may read."""
@@ -72,6 +83,7 @@ class Plan:
     constants: list[NDArray[Any]] = field(default_factory=list)
     buffers: list[Buffer] = field(default_factory=list)
     nodes: dict[str, int] = field(default_factory=dict)  # each node's buffer
+    tallies: list[Tally] = field(default_factory=list)
     random_scan: bool = False
     index_base: int = 0
 
@@ -82,6 +94,7 @@ class Memory:
     def __init__(self, plan: Plan, initial: dict[Variable, NDArray[np.float64]]) -> None:
         self.plan, self._initial = plan, initial
         self._places: dict[tuple[Any, bool], Argument] = {}
+        self._tallies: dict[str, Variable] = {}
 
     def argument(self, variable: Variable, whole: bool = False) -> Argument:
         """Constants can be had as reals or as whole numbers; a buffer has one type."""
@@ -90,6 +103,13 @@ class Memory:
             self._places[key] = self._place(variable, whole)
             self._places[variable, True] = self._places[key]  # keeps the array, and its id, alive
         return self._places[key]
+
+    def tally(self, text: str) -> Variable:
+        """The one counter behind a warning."""
+        if text not in self._tallies:
+            counter = self._tallies[text] = Variable("tally", (1,), role="scratch")
+            self.plan.tallies.append(Tally(self.argument(counter).value, text))
+        return self._tallies[text]
 
     def _place(self, variable: Variable, whole: bool) -> Argument:
         plan = self.plan
