@@ -14,7 +14,7 @@ from gibbsgraph.inspection.geweke import joint_distribution_schedule, joint_dist
 from gibbsgraph.inspection.ratios import TOLERANCE, ratio_error
 from gibbsgraph.ir.statements import Factor
 from gibbsgraph.running.forward import ForwardPass
-from gibbsgraph.running.starting import Starter
+from gibbsgraph.running.starts.starting import Starter
 from gibbsgraph.schedule.draft import Options
 
 _MOST_STANDARD_ERRORS = 5.0

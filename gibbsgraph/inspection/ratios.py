@@ -17,8 +17,8 @@ from gibbsgraph.conjugacy.conditional import Derivation, log_kernel
 from gibbsgraph.distributions.catalogue import family_named
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.pieces import pieces
-from gibbsgraph.running.faults import live_conditions
-from gibbsgraph.running.proposals import propose
+from gibbsgraph.running.starts.faults import live_conditions
+from gibbsgraph.running.starts.proposals import propose
 
 Values = NDArray[Any]
 State = dict[Variable, Values]

@@ -28,7 +28,7 @@ from gibbsgraph.running.remote import run_on_executor
 from gibbsgraph.running.room import require_memory
 from gibbsgraph.running.saved import Manifest, SavedChain
 from gibbsgraph.running.settings import Settings
-from gibbsgraph.running.starting import Starter
+from gibbsgraph.running.starts.starting import Starter
 from gibbsgraph.running.stores import Kept
 from gibbsgraph.running.threads import run_on_threads
 from gibbsgraph.running.trace import Trace
@@ -151,7 +151,7 @@ class Runner:
                 np.random.SeedSequence(settings.seed, spawn_key=(number, *key, use))
                 for use in (_START, _STREAM)
             )
-            state = self._starter.start(np.random.default_rng(start), values)
+            state = self._starter.start(np.random.default_rng(start), values, number, settings.seed)
             named = {variable.name: values for variable, values in state.items()}
             return Chain(machine, new_stream(stream), named, settings.warmup, settings.thin, number)
 

@@ -10,7 +10,7 @@ from gibbsgraph.graph.joint import analyse
 from gibbsgraph.kernels import coordinates as at
 from gibbsgraph.kernels.stream import new_stream
 from gibbsgraph.running.chain import Chain, Machine
-from gibbsgraph.running.starting import Starter
+from gibbsgraph.running.starts.starting import Starter
 from gibbsgraph.schedule.joint_density import joint_move
 from gibbsgraph.schedule.updates import Schedule
 

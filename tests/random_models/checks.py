@@ -21,7 +21,7 @@ from gibbsgraph.inspection import ratios
 from gibbsgraph.inspection.check import _structural_obstacle
 from gibbsgraph.kernels.stream import new_stream
 from gibbsgraph.running.chain import Chain, Machine
-from gibbsgraph.running.starting import Starter
+from gibbsgraph.running.starts.starting import Starter
 from gibbsgraph.workflow.draws import observed_names
 from tests import proofs
 from tests.random_models.exact import exact_posterior

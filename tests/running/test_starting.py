@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gibbsgraph as gg
-from gibbsgraph.running.starting import Starter
+from gibbsgraph.running.starts.starting import Starter
 from tests.proofs import sample
 
 

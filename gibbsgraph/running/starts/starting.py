@@ -8,13 +8,13 @@ from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.errors import StartError
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Draw
-from gibbsgraph.running.faults import explain_fault
-from gibbsgraph.running.mending import descend, inequalities, pull_inside, search
-from gibbsgraph.running.proposals import propose
-from gibbsgraph.running.sums import meet_sums
-from gibbsgraph.running.tails import require_falling_tails
-from gibbsgraph.running.tied_values import TiedValues
-from gibbsgraph.running.trial import Layout, State, Trial, Values
+from gibbsgraph.running.starts.faults import explain_fault
+from gibbsgraph.running.starts.mending import descend, inequalities, pull_inside, search
+from gibbsgraph.running.starts.proposals import propose
+from gibbsgraph.running.starts.sums import meet_sums
+from gibbsgraph.running.starts.tails import require_falling_tails
+from gibbsgraph.running.starts.tied_values import TiedValues
+from gibbsgraph.running.starts.trial import Layout, State, Trial, Values
 
 _REACHES = (1.0, 0.3, 0.03, 1e-3, 1e-5)
 _ATTEMPTS = 4
@@ -28,8 +28,17 @@ class Starter:
         self._redraw_tied = TiedValues(joint)
         self._seems_proper = False
 
-    def start(self, rng: np.random.Generator, given: Mapping[Variable, Values]) -> State:
-        """`given` values that are not NaN are kept."""
+    def start(
+        self,
+        rng: np.random.Generator,
+        given: Mapping[Variable, Values],
+        number: int | None = None,
+        seed: int | None = None,
+    ) -> State:
+        """`given` values that are not NaN are kept.
+
+        The chains of one run pass their `number` and the run's `seed`, to be spread apart.
+        """
         state = self._find(rng, given)
         if not self._seems_proper:
             require_falling_tails(self.joint, state)

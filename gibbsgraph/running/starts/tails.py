@@ -8,8 +8,8 @@ from gibbsgraph.algebra.nodes import INFINITY, MINUS_INFINITY, Variable
 from gibbsgraph.errors import ModelError
 from gibbsgraph.graph.joint import Joint, Term
 from gibbsgraph.graph.reads import target_elements
-from gibbsgraph.running.faults import measure
-from gibbsgraph.running.trial import State
+from gibbsgraph.running.starts.faults import measure
+from gibbsgraph.running.starts.trial import State
 
 # The near ones are free of cancellation, and the far ones are past any mode.
 _DISTANCES = (1e6, 1e9, 1e30, 1e100)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gibbsgraph.algebra.evaluate import evaluate
 from gibbsgraph.algebra.nodes import Expr, Index, Ref
-from gibbsgraph.running.trial import Trial, Values
+from gibbsgraph.running.starts.trial import Trial, Values
 from gibbsgraph.schedule.cells import Cells
 from gibbsgraph.schedule.equalities import find_equalities, limits, linear_form, spacing
 

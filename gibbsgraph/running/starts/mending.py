@@ -10,9 +10,9 @@ from gibbsgraph.algebra.sums import conjuncts
 from gibbsgraph.graph.joint import Term
 from gibbsgraph.graph.reads import flat_elements
 from gibbsgraph.ir.statements import Draw
-from gibbsgraph.running.faults import Faults, live_conditions, measure
-from gibbsgraph.running.proposals import inside, propose
-from gibbsgraph.running.trial import Trial, Values
+from gibbsgraph.running.starts.faults import Faults, live_conditions, measure
+from gibbsgraph.running.starts.proposals import inside, propose
+from gibbsgraph.running.starts.trial import Trial, Values
 
 _ROUNDS = 250
 _PATIENCE = 60  # rounds with no progress

@@ -11,7 +11,7 @@ from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.kernels.stream import new_stream
 from gibbsgraph.running.chain import Chain, Machine
-from gibbsgraph.running.trial import Trial
+from gibbsgraph.running.starts.trial import Trial
 from gibbsgraph.schedule.cells import Cells
 from gibbsgraph.schedule.discrete import coupled_draws, exact_update
 from gibbsgraph.schedule.tables import Unsuited

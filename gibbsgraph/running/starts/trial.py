@@ -12,8 +12,8 @@ from gibbsgraph.graph.reads import Read, find_reads, target_elements
 from gibbsgraph.graph.recursion import stored_groups
 from gibbsgraph.graph.sites import Site
 from gibbsgraph.ir.statements import Draw
-from gibbsgraph.running.faults import Faults, live_conditions, measure
 from gibbsgraph.running.forward import ForwardPass
+from gibbsgraph.running.starts.faults import Faults, live_conditions, measure
 
 Values = NDArray[Any]
 State = dict[Variable, Values]

@@ -1,0 +1,1 @@
+"""Finding the state from which a chain starts."""
