@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from gibbsgraph.conjugacy.derive import derive
 from gibbsgraph.errors import SamplingError
 from gibbsgraph.graph.dag import named_graph
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.inspection.geweke import joint_distribution_schedule, joint_distribution_scores
-from gibbsgraph.inspection.ratios import TOLERANCE, ratio_error
+from gibbsgraph.inspection.ratios import ratio_results
 from gibbsgraph.ir.statements import Factor
 from gibbsgraph.running.forward import ForwardPass
 from gibbsgraph.running.starts.starting import Starter
@@ -62,24 +61,7 @@ def check(
     """`blank` gives the same model with nothing observed."""
     rng, starter = np.random.default_rng(seed), Starter(joint)
     states = [starter.start(rng, {}) for _ in range(3)]
-    outcomes = []
-    for draw in joint.unknowns:
-        derivation = derive(joint, draw)
-        error = ratio_error(joint, derivation, states, rng)
-        subject = f"{draw.name!r} ({derivation.rule or 'slice'})"
-        if error is None:
-            outcomes.append(
-                Outcome(
-                    "density ratio", subject, None, "it is sampled from the joint density itself"
-                )
-            )
-        else:
-            detail = (
-                f"relative error {error:.1e}"
-                if error < np.inf
-                else "its support is not the joint's"
-            )
-            outcomes.append(Outcome("density ratio", subject, bool(error < TOLERANCE), detail))
+    outcomes = [Outcome("density ratio", *r) for r in ratio_results(joint, options, states, rng)]
     verdict, detail = _joint_distribution(joint, blank, observed, options, seed)
     return Check((*outcomes, Outcome("joint distribution", "the compiled sweep", verdict, detail)))
 

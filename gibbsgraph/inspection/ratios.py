@@ -14,11 +14,13 @@ from gibbsgraph.algebra.evaluate import Evaluator, evaluate, shape_of
 from gibbsgraph.algebra.nodes import MINUS_INFINITY, Array, Expr, Ref, Variable
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.conjugacy.conditional import Derivation, log_kernel
+from gibbsgraph.conjugacy.derive import derive
 from gibbsgraph.distributions.catalogue import family_named
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.pieces import pieces
 from gibbsgraph.running.starts.faults import live_conditions
 from gibbsgraph.running.starts.proposals import propose
+from gibbsgraph.schedule.draft import Options
 
 Values = NDArray[Any]
 State = dict[Variable, Values]
@@ -127,3 +129,19 @@ def ratio_error(
                 scale = 1 + abs(exact - found[0][1]) + 1e-6 * (size + found[0][2])
                 worst = max(worst, abs(gap - found[0][0]) / scale)
     return worst
+
+
+def ratio_results(
+    joint: Joint, options: Options, states: Sequence[State], rng: np.random.Generator
+) -> Iterator[tuple[str, bool | None, str]]:
+    """For each test: what it tests, whether it passed (None if it cannot run), and the detail."""
+    for draw in joint.unknowns:
+        derivation = derive(joint, draw)
+        error = ratio_error(joint, derivation, states, rng)
+        subject = f"{draw.name!r} ({derivation.rule or 'slice'})"
+        if error is None:
+            yield subject, None, "it is sampled from the joint density itself"
+        elif error == np.inf:
+            yield subject, False, "its support is not the joint's"
+        else:
+            yield subject, bool(error < TOLERANCE), f"relative error {error:.1e}"
