@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -150,6 +151,12 @@ class Chain:
     @property
     def kept(self) -> int:
         return int(self.control[driver.KEPT])
+
+    @property
+    def tallies(self) -> Counter[str]:
+        """How often each event that the user must hear of has come about, by its warning."""
+        tallies = self.machine.plan.tallies
+        return Counter({tally.text: int(self.buffers[tally.buffer][0]) for tally in tallies})
 
     def count_from(self, kept: int) -> None:
         """Take over from a chain that had kept this many draws."""

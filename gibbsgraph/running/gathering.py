@@ -1,5 +1,6 @@
 """Putting the chains' draws and moments together in a trace."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -22,6 +23,9 @@ class ChainSoFar(Protocol):
     @property
     def kept(self) -> int: ...
 
+    @property
+    def tallies(self) -> Counter[str]: ...
+
 
 def gather(
     manifest: Manifest,
@@ -40,9 +44,11 @@ def gather(
                 mean[number] = chain.sums[column.name][0]
                 variance[number] = chain.sums[column.name][1] / max(counts[number] - 1, 1)
         moments[column.name] = Moments(min(counts), mean, variance)
+    tallies = sum((chain.tallies for chain in chains if chain), Counter[str]())
     told = [
         *description.notes,
         *(note for chain in chains if chain for note in chain.notes),
+        *(text.replace("{count}", f"{total:,}") for text, total in sorted(tallies.items())),
         *notes,
     ]
     if moments and min(counts) > count:

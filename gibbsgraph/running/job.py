@@ -118,6 +118,7 @@ class Job:
             lane.platform,
             lane.failure,
             list(lane.notes),
+            lane.tallies,
         )
         self._waiting.append((lane, state))
 

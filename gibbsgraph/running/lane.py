@@ -1,6 +1,7 @@
 """A chain on its way through a run, a turn at a time."""
 
 import time
+from collections import Counter
 
 from gibbsgraph.errors import SamplingError
 from gibbsgraph.native.driver import AS_INTEGERS, AS_MOMENTS, AS_REALS
@@ -21,6 +22,7 @@ class Lane:
         self.failure: str | None = None
         self.cause: BaseException | None = None  # what a user's own update raised
         self.notes: list[str] = []
+        self.earlier_tallies = Counter[str]()  # of the chain that this one took over from
         self.platform = ""  # of the machine that took its last turn
         self.turn = 1  # sweeps
 
@@ -31,6 +33,10 @@ class Lane:
     @property
     def kept(self) -> int:
         return self.chain.kept
+
+    @property
+    def tallies(self) -> Counter[str]:
+        return self.earlier_tallies + self.chain.tallies
 
     @property
     def done(self) -> bool:

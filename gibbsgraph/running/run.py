@@ -171,6 +171,7 @@ class Runner:
             chain.count_from(saved.kept)
         lane = Lane(chain, saved.sums, chain.sweeps_for(settings.draws))
         lane.notes = saved.notes if same_code else [*dict.fromkeys([*saved.notes, _RETUNED])]
+        lane.earlier_tallies = saved.tallies - chain.tallies
         lane.platform = saved.platform if same_code else ""
         return lane
 

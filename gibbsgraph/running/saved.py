@@ -5,6 +5,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -67,6 +68,7 @@ class SavedChain:
     platform: str
     failure: str | None = None
     notes: list[str] = field(default_factory=list)
+    tallies: Counter[str] = field(default_factory=Counter)
 
 
 def part_of(path: Path) -> Path:
@@ -224,6 +226,7 @@ def write_chain(folder: Path, identity: Mapping[str, Any], number: int, chain: S
         "platform": chain.platform,
         "failure": chain.failure,
         "notes": chain.notes,
+        "tallies": chain.tallies,
     }
     arrays: dict[str, Any] = {
         "record": np.frombuffer(json.dumps(record).encode(), np.uint8),
@@ -253,6 +256,7 @@ def read_chain(path: Path, identity: Mapping[str, Any], number: int) -> SavedCha
             record["platform"],
             record["failure"],
             record["notes"],
+            Counter(record.get("tallies", {})),
         )
     except DAMAGE:
         return None
