@@ -21,6 +21,7 @@ from gibbsgraph.ir.program import Program
 from gibbsgraph.limits import require_model_file
 from gibbsgraph.results.fit import Fit
 from gibbsgraph.results.outputs import replacing
+from gibbsgraph.results.prior import prior_fit
 from gibbsgraph.running.settings import choose_seed
 from gibbsgraph.sampler import Sampler
 from gibbsgraph.schedule.draft import Options
@@ -123,10 +124,12 @@ class Model(Declarations):
     def sample_prior(self, draws: int = 1000, *, data: Any = None, **settings: Any) -> Fit:
         """Draws of every node, the observed ones too, as if nothing had been observed."""
         _require_keywords(settings, Sampler.sample)
-        prior = Sampler(analyse(self._lower(by_name(data) or None, True)), self._lower, Options())
+        new = by_name(data) or None
+        prior = Sampler(analyse(self._lower(new, True)), self._lower, Options())
         # With no sweep the draws are independent, and there is nothing to converge.
         prior._diagnosed = bool(prior._runner.schedule.sweep)
-        return Fit(prior.sample(draws, **settings)._trace)
+        trace = prior.sample(draws, **settings)._trace
+        return prior_fit(trace, self._lower(), same_rows=not new)
 
     def sample(self, draws: int = 1000, **settings: Any) -> Fit:
         """`compile().sample(...)`: run the chains, and keep `draws` draws of each.

@@ -1,7 +1,6 @@
 """A fit laid out in ArviZ's schema."""
 
 import datetime
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +17,11 @@ if TYPE_CHECKING:
 Groups = dict[str, dict[str, Array]]
 
 SAMPLE_DIMS = ("chain", "draw")
+# A trace of the prior has this setting. It lists the nodes that the model observes.
+PRIOR_PREDICTIVE = "prior_predictive"
+# ArviZ pairs these groups row by row, so all three must leave out the same missing rows.
+PAIRED_GROUPS = ("log_likelihood", "observed_data", "posterior_predictive")
+_EXACT_INTEGERS = 2**53  # past this, a float cannot hold every whole number
 
 
 def build_tree(trace: Trace, groups: Groups) -> "xr.DataTree":
@@ -36,15 +40,39 @@ def scored_rows(log_likelihood: Array) -> Array | None:
     return np.asarray(~missing) if missing.any() else None
 
 
+def drawn_from(settings: dict[str, Any]) -> str:
+    """The group that holds the draws of a trace with these settings."""
+    return "prior" if PRIOR_PREDICTIVE in settings else "posterior"
+
+
+def pick_rows(group: str, values: Array, rows: Array) -> Array:
+    """The rows that a mask picks from an array of one of the paired groups, along one axis."""
+    return values[rows] if group == "observed_data" else values[:, :, rows]
+
+
+def _arrays_by_group(trace: Trace, groups: Groups) -> Groups:
+    main, replicates = drawn_from(trace.settings), trace.settings.get(PRIOR_PREDICTIVE, ())
+    return {
+        main: {name: it for name, it in trace.draws.items() if name not in replicates},
+        PRIOR_PREDICTIVE: {name: it for name, it in trace.draws.items() if name in replicates},
+        "observed_data": trace.observed,
+        **groups,
+        f"{main}_mean": {name: it.mean for name, it in trace.moments.items()},
+        f"{main}_variance": {name: it.variance for name, it in trace.moments.items()},
+    }
+
+
 class Layout:
     """Gives every array and dimension a legal name that nothing else has."""
 
     def __init__(self, trace: Trace, groups: Groups) -> None:
         self._trace = trace
-        self.arrays: Groups = {"posterior": trace.draws, "observed_data": trace.observed, **groups}
-        self.arrays["posterior_mean"] = {name: it.mean for name, it in trace.moments.items()}
-        self.arrays["posterior_variance"] = {
-            name: it.variance for name, it in trace.moments.items()
+        self.arrays = _arrays_by_group(trace, groups)
+        # ArviZ would count a row of NaN as an observation, and spoil every total.
+        self.scored = {
+            name: rows
+            for name, values in groups.get("log_likelihood", {}).items()
+            if (rows := scored_rows(values)) is not None
         }
         self._taken = Namespace(SAMPLE_DIMS)
         names = dict.fromkeys(name for arrays in self.arrays.values() for name in arrays)
@@ -53,6 +81,8 @@ class Layout:
         self.names = {name: self._taken.claim(netcdf_name(name)) for name in ranked}
         self._dimensions: dict[tuple[Any, ...], str] = {}
         self._coords: dict[str, Array] = {}
+        # For a dimension of scored rows: their labels along each dimension that it replaces.
+        self._row_labels: dict[str, dict[str, Array]] = {}
 
     def datasets(self) -> dict[str, "xr.Dataset"]:
         import xarray as xr
@@ -63,19 +93,30 @@ class Layout:
         }
         datasets = {}
         for group, arrays in self.arrays.items():
-            if not arrays and group != "posterior":
+            if not arrays and group != drawn_from(self._trace.settings):
                 continue
             variables = {
                 self.names[name]: self._variable(group, name, np.asarray(values))
                 for name, values in arrays.items()
             }
-            coords = {
+            coords: dict[str, Any] = {
                 dimension: np.arange(size) if dimension in SAMPLE_DIMS else self._coords[dimension]
                 for dimensions, values, _ in variables.values()
                 for dimension, size in zip(dimensions, values.shape, strict=True)
             }
+            for dimension in list(coords):
+                for old, labels in self._row_labels.get(dimension, {}).items():
+                    coords.setdefault(old, (dimension, labels))
             datasets[group] = xr.Dataset(variables, coords, dict(attributes))
         return datasets
+
+    def kept_rows(self, group: str, name: str) -> Array | None:
+        """Which rows of an array are exported; None if all are."""
+        rows = self.scored.get(name) if group in PAIRED_GROUPS else None
+        if rows is None:
+            return None
+        shape = np.shape(self.arrays[group][name])[0 if group == "observed_data" else 2 :]
+        return rows if shape[: rows.ndim] == rows.shape else None
 
     def _variable(
         self, group: str, name: str, values: Array
@@ -83,18 +124,23 @@ class Layout:
         leading = self._leading_dimensions(group, name, values)
         shape = values.shape[len(leading) :]
         dimensions = [self._dimension(group, name, shape, axis) for axis in range(len(shape))]
-        if group == "log_likelihood" and (scored := scored_rows(values)) is not None:
-            # ArviZ would count a row of NaN as an observation, and spoil every total.
-            kept = np.flatnonzero(scored)
-            values = values.reshape(*values.shape[:2], math.prod(shape))[:, :, kept]
-            dimensions = [self._scored_dimension(name, dimensions, shape, kept)]
+        if (rows := self.kept_rows(group, name)) is not None:
+            values = pick_rows(group, values, rows)
+            dimensions[: rows.ndim] = [self._scored_dimension(name, dimensions[: rows.ndim], rows)]
+        if group == "observed_data" and self._holds_counts(name, values):
+            values = values.astype(np.int64)
         attributes = {} if self.names[name] == name else {"long_name": printable(name)}
         return [*leading, *dimensions], values, attributes
+
+    def _holds_counts(self, name: str, values: Array) -> bool:
+        """ArviZ tells discrete data by their type. An integer has no NaN for a missing value."""
+        node = self._trace.nodes.get(name)
+        return node is not None and node.discrete and bool((abs(values) <= _EXACT_INTEGERS).all())
 
     def _leading_dimensions(self, group: str, name: str, values: Array) -> tuple[str, ...]:
         if group == "observed_data":
             return ()
-        if group in ("posterior_mean", "posterior_variance"):
+        if group.endswith(("_mean", "_variance")):
             return SAMPLE_DIMS[:1]
         if group == "conditional_means":
             node = self._trace.nodes.get(name)
@@ -127,15 +173,17 @@ class Layout:
                 self._coords[dimension] = np.arange(size) + self._trace.index_base
         return self._dimensions[key]
 
-    def _scored_dimension(
-        self, name: str, dimensions: list[str], shape: tuple[int, ...], kept: Array
-    ) -> str:
-        dimension = self._taken.claim(f"{self.names[name]}_observed")
-        indices = np.unravel_index(kept, shape) if shape else ()
-        axes = [self._coords[old][at] for old, at in zip(dimensions, indices, strict=True)]
+    def _scored_dimension(self, name: str, dimensions: list[str], rows: Array) -> str:
+        """The dimension of a node's scored rows, which takes the place of `dimensions`."""
+        if (key := ("scored", name)) in self._dimensions:
+            return self._dimensions[key]
+        dimension = self._dimensions[key] = self._taken.claim(f"{self.names[name]}_observed")
+        places = np.nonzero(rows) if rows.ndim else ()
+        axes = [self._coords[old][at] for old, at in zip(dimensions, places, strict=True)]
+        self._row_labels[dimension] = dict(zip(dimensions, axes, strict=True))
         if len(axes) > 1:
             axes = [np.array([",".join(map(str, row)) for row in zip(*axes, strict=True)], str)]
-        self._coords[dimension] = axes[0] if axes else kept
+        self._coords[dimension] = axes[0] if axes else np.flatnonzero(rows)
         return dimension
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from gibbsgraph.errors import FileError
 from gibbsgraph.files.tagged_json import decode_label, encode_label, plain
-from gibbsgraph.results.datatree import Groups, Layout, scored_rows
+from gibbsgraph.results.datatree import PRIOR_PREDICTIVE, Groups, Layout, drawn_from, pick_rows
 from gibbsgraph.results.elements import Array
 from gibbsgraph.results.outputs import DeferredErrorFile, replacing
 from gibbsgraph.running.trace import Moments, NodeInfo, Trace
 from gibbsgraph.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FORMAT_ATTRIBUTE = "gibbsgraph_format"
 OWN_GROUP = "gibbsgraph"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -53,17 +53,22 @@ def write_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
 
 
 def _manifest(contents: Contents, layout: Layout, own: dict[str, Any]) -> dict[str, Any]:
-    """Everything but the arrays. Masks are put in `own`, and stand here by their names."""
+    """Everything but the arrays. What ArviZ's groups lack is put in `own`, and named here."""
 
-    def stored(mask: Array | None) -> dict[str, Any] | None:
-        if mask is None:
+    def stored(values: Array | None) -> dict[str, Any] | None:
+        if values is None:
             return None
-        name = f"mask_{len(own)}"
-        own[name] = ([f"{name}_element"], np.asarray(mask, dtype=np.uint8).ravel())
-        return {"variable": name, "shape": np.shape(mask)}
+        name, flat = f"array_{len(own)}", np.ravel(values)
+        own[name] = ([f"{name}_element"], flat.view(np.uint8) if flat.dtype == bool else flat)
+        return {"variable": name, "shape": np.shape(values)}
+
+    def left_out(group: str, name: str) -> dict[str, Any] | None:
+        rows = layout.kept_rows(group, name)
+        if rows is None or group == "log_likelihood":  # whose other rows are all NaN
+            return None
+        return stored(pick_rows(group, np.asarray(layout.arrays[group][name]), ~rows))
 
     trace = contents.trace
-    likelihoods = contents.groups.get("log_likelihood", {})
     return {
         "groups": {
             group: {name: layout.names[name] for name in arrays}
@@ -80,7 +85,12 @@ def _manifest(contents: Contents, layout: Layout, own: dict[str, Any]) -> dict[s
             }
             for name, node in trace.nodes.items()
         },
-        "scored_rows": {name: stored(scored_rows(values)) for name, values in likelihoods.items()},
+        "draws": list(trace.draws),
+        "scored_rows": {name: stored(rows) for name, rows in layout.scored.items()},
+        "left_out": {
+            group: {name: left_out(group, name) for name in arrays if name in layout.scored}
+            for group, arrays in layout.arrays.items()
+        },
         "coords": {name: list(map(encode_label, labels)) for name, labels in trace.coords.items()},
         "index_base": trace.index_base,
         "moment_counts": {name: moments.count for name, moments in trace.moments.items()},
@@ -98,9 +108,9 @@ def read_contents(path: str | os.PathLike[str]) -> Contents:
     source = Path(os.path.expanduser(path))
     _require_signature(source, shown)
     try:
-        _require_known_version(source, shown)
+        version = _known_version(source, shown)
         with xr.open_datatree(source, engine="h5netcdf", decode_times=False) as tree:
-            return _restore(tree)
+            return _restore(tree, version)
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
         if isinstance(error, BlockingIOError):
             raise FileError(f"{shown} is open for writing elsewhere. Close it first.") from error
@@ -127,7 +137,7 @@ def _require_signature(source: Path, shown: str) -> None:
         raise FileError(f"{shown} is truncated: {state}. Copy or save the fit again.")
 
 
-def _require_known_version(source: Path, shown: str) -> None:
+def _known_version(source: Path, shown: str) -> int:
     import h5py
 
     with h5py.File(source, "r") as file:
@@ -142,31 +152,60 @@ def _require_known_version(source: Path, shown: str) -> None:
             f"{shown} was written by a newer gibbsgraph, in format {version}; this one reads "
             f"formats up to {FORMAT_VERSION}. Upgrade gibbsgraph to open it."
         )
+    return version
 
 
-def _restore(tree: Any) -> Contents:
+def _from_format_1(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had all draws in `posterior`, and left rows out of `log_likelihood` alone."""
+    return manifest | {"draws": list(manifest["groups"]["posterior"]), "left_out": {}}
+
+
+def _with_all_rows(group: str, kept: Array, rows: Array, others: Array | float) -> Array:
+    """The inverse of `pick_rows`."""
+    axis = 0 if group == "observed_data" else 2
+    shape = (*kept.shape[:axis], *rows.shape, *kept.shape[axis + 1 :])
+    whole, before = np.empty(shape, np.result_type(kept, others)), (slice(None),) * axis
+    whole[(*before, rows)] = kept
+    whole[(*before, ~rows)] = others
+    return whole
+
+
+def _restore(tree: Any, version: int) -> Contents:
     def array(group: str, variable: str) -> Array:
         return np.asarray(tree.children[group].variables[variable].values)
 
+    def stored(entry: dict[str, Any]) -> Array:
+        return array(OWN_GROUP, entry["variable"]).reshape(entry["shape"])
+
     def mask(entry: dict[str, Any] | None) -> Array | None:
-        if entry is None:
-            return None
-        return array(OWN_GROUP, entry["variable"]).astype(bool).reshape(entry["shape"])
+        return None if entry is None else stored(entry).astype(bool)
 
     manifest = json.loads(array(OWN_GROUP, "manifest").tobytes())
+    if version == 1:
+        manifest = _from_format_1(manifest)
     groups = {
         group: {name: array(group, variable) for name, variable in variables.items()}
         for group, variables in manifest["groups"].items()
     }
     for name, entry in manifest["scored_rows"].items():
-        if (scored := mask(entry)) is not None:
-            kept = groups["log_likelihood"][name]
-            whole = np.full((*kept.shape[:2], scored.size), np.nan, dtype=kept.dtype)
-            whole[:, :, scored.ravel()] = kept
-            groups["log_likelihood"][name] = whole.reshape(*kept.shape[:2], *scored.shape)
-    means, variances = groups.pop("posterior_mean"), groups.pop("posterior_variance")
+        if (rows := mask(entry)) is not None:
+            others: dict[str, Array | float] = {"log_likelihood": np.nan}
+            for group, entries in manifest["left_out"].items():
+                if entries.get(name):
+                    others[group] = stored(entries[name])
+            for group, values in others.items():
+                groups[group][name] = _with_all_rows(group, groups[group][name], rows, values)
+    observed = {
+        name: values.astype(float, copy=False)
+        for name, values in groups.pop("observed_data").items()
+    }
+    main = drawn_from(manifest["settings"])
+    if main == "prior":  # Its draws were not conditioned on the observations.
+        groups["observed_data"], observed = observed, {}
+    draws = groups.pop(main) | groups.pop(PRIOR_PREDICTIVE, {})
+    means, variances = groups.pop(f"{main}_mean"), groups.pop(f"{main}_variance")
     trace = Trace(
-        draws=groups.pop("posterior"),
+        draws={name: draws[name] for name in manifest["draws"]},
         nodes={
             name: NodeInfo(
                 shape=tuple(node["shape"]),
@@ -178,7 +217,7 @@ def _restore(tree: Any) -> Contents:
             )
             for name, node in manifest["nodes"].items()
         },
-        observed=groups.pop("observed_data"),
+        observed=observed,
         coords={name: list(map(decode_label, it)) for name, it in manifest["coords"].items()},
         index_base=manifest["index_base"],
         moments={

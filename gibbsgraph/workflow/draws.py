@@ -11,6 +11,7 @@ from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
 from gibbsgraph.algebra.nodes import Expr, Index, Variable
 from gibbsgraph.errors import SettingsError
 from gibbsgraph.graph.joint import Joint
+from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.statements import Draw, Factor
 from gibbsgraph.running.trace import Trace
 
@@ -19,8 +20,12 @@ _CHUNK = 1_000_000
 
 
 def observed_names(joint: Joint) -> list[str]:
+    return observed_in(joint.program)
+
+
+def observed_in(program: Program) -> list[str]:
     """The random nodes that were seen, wholly, in part or only between bounds."""
-    statements = joint.program.statements
+    statements = program.statements
     censored = {s.name for s in statements if isinstance(s, Factor) and s.censors is not None}
     names = [
         s.name

@@ -99,8 +99,12 @@ def test_what_was_computed_is_saved(tmp_path):
             loaded.predict(**options)
 
 
-def test_version_1_still_opens():
-    fit, trace = load(VERSION_1), full_trace(5)
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_still_opens(version, tmp_path):
+    fit, trace = load(VERSION_1.with_name(f"fit_version_{version}.nc")), full_trace(5)
+    np.testing.assert_equal(fit._trace.observed, trace.observed)
+    fit.save(tmp_path / "again.nc")
+    np.testing.assert_equal(load(tmp_path / "again.nc")._groups, fit._groups)
     np.testing.assert_allclose(fit.summary(), Fit(trace).summary(), atol=1e-12)
     assert list(fit.summary().index) == list(Fit(trace).summary().index)
     expected = NormalSource().log_likelihood(trace)["y"]
@@ -122,8 +126,8 @@ def test_a_bad_file_says_what_is_wrong(tmp_path):
     with pytest.raises(FileError, match="another program"):
         load(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["gibbsgraph_format"] = 2
-    with pytest.raises(FileError, match="newer gibbsgraph, in format 2"):
+        file.attrs["gibbsgraph_format"] = 3
+    with pytest.raises(FileError, match="newer gibbsgraph, in format 3"):
         load(path)
     with pytest.raises(FileError, match="no such file"):
         load(tmp_path / "absent.nc")
