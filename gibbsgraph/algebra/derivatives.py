@@ -75,6 +75,8 @@ def partial(node: Op, place: int) -> Expr:
     if name == "log_rising":
         whole = call("digamma", args[0] + args[1])
         return whole if place else whole - call("digamma", x)
+    if name == "log_normal_between":
+        return (1 if place else -1) * SLOPES["log_normal_cdf"](x, node)
     if name in SLOPES:
         return SLOPES[name](x, node)
     assert name == "digamma" or name not in OPERATORS, name

@@ -54,6 +54,12 @@ def _log1mexp(x: Any) -> Any:
     return np.where(x > -math.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
+def _log_normal_between(lower: Any, upper: Any) -> Any:
+    log_cdf = _special("log_ndtr")
+    low, high = log_cdf(np.minimum(lower, -upper)), log_cdf(np.minimum(upper, -lower))
+    return np.where(low == high, -np.inf, high + _log1mexp(low - high))
+
+
 _NOT_NEGATIVE = Interval(0, math.inf)
 _WHOLE = Interval(whole=True)
 _PROBABILITY = Interval(0, 1, nonzero=True)
@@ -96,6 +102,10 @@ OPERATORS: dict[str, Operator] = {
     "digamma": _library(_special("digamma"), "digamma"),
     "normal_cdf": _library(_special("ndtr"), "normal_cdf", _PROBABILITY, 1),
     "log_normal_cdf": _library(_special("log_ndtr"), "log_normal_cdf", Interval(-math.inf, 0), 1),
+    # log(normal_cdf(upper) - normal_cdf(lower)), which takes the lower end first.
+    "log_normal_between": _library(
+        _log_normal_between, "log_normal_between", Interval(-math.inf, 0)
+    ),
     "normal_quantile": _library(_special("ndtri"), "normal_quantile", slope=1),
     "sin": _library(np.sin, "math.sin({0})", Interval(-1, 1)),
     "cos": _library(np.cos, "math.cos({0})", Interval(-1, 1)),

@@ -126,7 +126,7 @@ class Stages:
 
     def _in_other_terms(self, node: Op) -> Expr:
         first, last = node.args[0], node.args[-1]
-        if node.name == "softplus" and build.split_number(first)[0] < 0:
+        if node.name == "softplus" and build.split_number(first)[0] < 0 and _finite_data(first):
             return build.call("softplus", -first) + first  # both tails then share one array
         if node.name == "power" and not isinstance(last, Const) and bounds(first).positive:
             return build.call("exp", last * build.log(first))
@@ -192,6 +192,12 @@ def _chain(stage: Stage, name: str, value: Ref) -> tuple[Expr, Expr]:
     return argument, Ref(slopes[0], value.args) if slopes else SLOPES[name](argument, value)
 
 
+def _finite_data(expr: Expr) -> bool:
+    """Whether it reads no infinite number, such as the last cut point of an ordinal model."""
+    data = (node for node in expr.walk() if isinstance(node, Const | Ref) and not node.reads)
+    return all(map(_tame, data))
+
+
 def _tame(node: Expr) -> bool:
     """Whether it is finite if its arguments are."""
     if isinstance(node, Const):
@@ -201,7 +207,7 @@ def _tame(node: Expr) -> bool:
         return variable.interval.finite if variable.constant else variable.role == "node"
     if isinstance(node, Reduce):
         return node.name == "sum"
-    return not node.args or is_op(node, "add", "multiply", "softplus")
+    return not node.args or is_op(node, "add", "multiply", "weigh", "softplus")
 
 
 def write_stages(code: Emitter, stages: Iterable[Stage]) -> None:

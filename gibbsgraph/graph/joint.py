@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.bounds import always
+from gibbsgraph.algebra.logarithms import accurate_logs
 from gibbsgraph.algebra.nodes import ONE, Array, Expr, Index, Reduce, Ref, Variable
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.distributions.discrete import CATEGORICAL, total
@@ -166,8 +167,9 @@ def _split(draw: Draw, constants: Constants) -> Iterator[Draw]:
 
 
 def density_term(statement: Density, simplexes: list[Draw], constants: Constants) -> Term:
+    density = statement.log_density
     if isinstance(statement, Draw) and statement.family in (CATEGORICAL, MULTINOMIAL):
         normaliser = total(statement.parameters[statement.family.parameters.index("p")])
         if normaliser.reads and sums_to_one(normaliser, statement.domain, simplexes, constants):
-            return make_term(statement, substitute(statement.log_density, {normaliser: ONE}))
-    return make_term(statement)
+            density = substitute(density, {normaliser: ONE})
+    return make_term(statement, accurate_logs(density))

@@ -127,6 +127,17 @@ def log_normal_cdf(x: float) -> float:
 
 
 @kernel
+def log_normal_between(lower: float, upper: float) -> float:
+    """The log probability that a standard normal value lies between two ends."""
+    if lower + upper > 0.0:  # the mirror image has the same mass, in a tail that keeps its digits
+        lower, upper = -upper, -lower
+    if upper > -35.0:
+        return math.log(0.5 * (math.erfc(-upper * ROOT_HALF) - math.erfc(-lower * ROOT_HALF)))
+    high, low = log_normal_cdf(upper), log_normal_cdf(lower)
+    return -math.inf if low == high else high + log1mexp(low - high)
+
+
+@kernel
 def normal_quantile(p: float) -> float:
     if not 0.0 < p < 1.0:
         return -math.inf if p == 0.0 else math.inf if p == 1.0 else math.nan
