@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from gibbsgraph.errors import DataError
-from gibbsgraph.files import npz, rectangular
+from gibbsgraph.files import npz, r_saved, rectangular
 from gibbsgraph.files.arrays import add_variable, from_mapping, require_numbers
 from gibbsgraph.files.cells import Variables
+from gibbsgraph.files.foreign import refuse_foreign
 from gibbsgraph.files.json_data import read_json
 from gibbsgraph.files.r_data import read_r
 from gibbsgraph.files.r_syntax import BLANK, NAME
@@ -19,8 +20,10 @@ from gibbsgraph.files.text import decode, plain_punctuation, read_bytes
 
 __all__ = ["read_data", "read_inits", "require_numbers"]
 
+_HEAD = 1 << 16  # characters that settle the format
+_R_SAVED = (".rds", ".rda", ".rdata")
 _BLANK = re.compile(BLANK)
-_JSON = re.compile(r"""\{\s*+(?:["'}]|\w++\s*:)|\[\s*+[-\d{\["\]]""")
+_JSON = re.compile(r"""\{\s*+(?:["'}]|\w++\s*:)|\[\s*+(?:[-\d{\["\]]|true,|false,|null,)""")
 _MODEL = re.compile(r"(?:model|data)\s*+\{|var\s[^;]*+;\s*+(?:model|data)\s*+\{")
 _R_START = re.compile(rf"{NAME}\s*+<<?-|(?:list|structure)\s*+\(")
 # These are less sure: a table's title can look the same.
@@ -33,8 +36,9 @@ _R_BELOW = re.compile(
 def read_data(source: Any) -> Variables:
     """Read variables from a file, a dict, a DataFrame, or a list of these.
 
-    A file may be an R dump, a WinBUGS list or rectangular file, JSON, CSV, TSV or npz. Numbers
-    come back as float64 arrays with NaN for missing values, and text as arrays of str.
+    A file may be an R dump, .rds or .RData file, a WinBUGS list or rectangular file, JSON, CSV,
+    TSV or npz. Numbers come back as float64 arrays with NaN for missing values, and text as
+    arrays of str.
     """
     merged: Variables = {}
     origins: dict[str, str] = {}
@@ -70,10 +74,11 @@ def _sets(source: Any, *, several: bool) -> Iterator[tuple[str, Variables]]:
 
 def _read_file(path: str, several: bool) -> list[Variables]:
     content = read_bytes(path)
-    text = None if content.startswith(npz.SIGNATURES) else decode(content, path)
+    archive = content.startswith(npz.SIGNATURES)
+    text = None if archive or r_saved.is_binary(content) else decode(content, path)
     try:
         if text is None:
-            return [npz.read_npz(content)]
+            return [npz.read_npz(content)] if archive else r_saved.read_saved(content)
         del content
         if text.startswith("```"):  # Pasted with its Markdown fence.
             text = re.sub(r"(?m)^```.*", "", text)
@@ -94,9 +99,11 @@ def _read_file(path: str, several: bool) -> list[Variables]:
 def _choose_reader(text: str, suffix: str, several: bool) -> Callable[[str], list[Variables]]:
     blank = _BLANK.match(text)
     start = blank.end() if blank else 0
-    head = plain_punctuation(text[start : start + (1 << 16)]).lstrip()
+    head = plain_punctuation(text[start : start + _HEAD]).lstrip()
     if not head:
         raise DataError("the file is empty, or holds only comments.")
+    if r_saved.TEXT_START.match(head) or (suffix in _R_SAVED and head.startswith("A\n")):
+        return r_saved.read_saved_text
     if _MODEL.match(head):
         raise DataError("this is a model, not a data file. Give the file that holds its data.")
     if _R_START.match(head) or rectangular.HEADER.match(head):
@@ -107,6 +114,5 @@ def _choose_reader(text: str, suffix: str, several: bool) -> Callable[[str], lis
         return read_r
     if suffix == ".npz":
         raise DataError("it is not an npz archive. Write it with numpy.savez.")
-    if head.startswith("<"):
-        raise DataError("it is a web page or XML, not data. Download the data file itself.")
+    refuse_foreign(text[:_HEAD])
     return read_table

@@ -1,4 +1,4 @@
-"""JSON: an object of variables, or a list of such objects."""
+"""JSON: an object of variables, a list of such objects, or a table as pandas writes it."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from gibbsgraph import limits
 from gibbsgraph.errors import DataError
 from gibbsgraph.files.arrays import add_variable, to_array
 from gibbsgraph.files.cells import Array, Variables, clean_name, join_parts, shorten
+from gibbsgraph.files.json_frames import Objects, are_labels, no_names, read_described, read_objects
 from gibbsgraph.files.text import error_at
 
 # Long lists are decoded in batches of about this many characters, because Python's lists and
@@ -17,6 +18,9 @@ BATCH = 1 << 18
 _SPACE = re.compile(r"\s*")
 _FIRST_ROW = re.compile(r"\[\s*+(?=\[)")
 _OPENING = re.compile(r"[\[\s]*")
+_DESCRIBED = re.compile(r'\{\s*+"(?:columns|name|index|data|schema)"')
+_DESCRIPTION = re.compile(r'"(?:columns|name|schema)"\s*+:')
+_NEXT_LINE = re.compile(r"\}(?=[ \t]*+\n\s*+\{)")
 
 
 def read_json(text: str, *, several: bool) -> list[Variables]:
@@ -34,8 +38,12 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(members) < len(pairs):
         for name, value in pairs:
             if members[name] is not value and members[name] != value:
-                raise DataError(f"{shorten(name)} is given twice in one object. Remove one.")
+                raise _given_twice(name)
     return members
+
+
+def _given_twice(name: str) -> DataError:
+    return DataError(f"{shorten(name)} is given twice in one object. Remove one.")
 
 
 class _Reader:
@@ -46,7 +54,9 @@ class _Reader:
 
     def document(self, several: bool) -> list[Variables]:
         if self.peek() == "{":
-            sets = [self.variables()]
+            sets = [self.described() or self.variables()]
+            if self.peek() == "{" and _NEXT_LINE.search(self.text):  # One object on each line.
+                return read_json("[" + _NEXT_LINE.sub("},", self.text) + "]", several=several)
         elif not several and self.holds_records():
             sets = [self.table()]
         else:
@@ -82,8 +92,23 @@ class _Reader:
         value, self.position = self.decode(self.text, self.position)
         return value
 
+    def described(self) -> Variables | None:
+        """The table that starts here, if it is one whose names stand apart from its values."""
+        start = self.position
+        if _DESCRIBED.match(self.text, start) and _DESCRIPTION.search(self.text, start):
+            if variables := read_described(self.value()):
+                return variables
+            self.position = start
+        return None
+
     def variables(self) -> Variables:
         variables: Variables = {}
+        objects: Objects = {}
+        if self.peek() in tuple('["-0123456789'):
+            raise DataError(
+                'it holds values with no names, as pandas writes with orient="values". '
+                'JSON data look like {"N": 2, "y": [1.5, null]}.'
+            )
         self.expect("{")
         if self.peek() == "}":
             self.position += 1
@@ -93,9 +118,19 @@ class _Reader:
             self.position -= 1
             name = clean_name(self.value())
             self.expect(":")
-            add_variable(variables, name, self.array(name))
+            if self.peek() == "{":
+                if objects.setdefault(name, members := self.value()) != members:
+                    raise _given_twice(name)
+            else:
+                add_variable(variables, name, self.array(name))
             if self.expect(",}") == "}":
-                return variables
+                break
+        if are_labels(variables) and all(array.ndim == 0 for array in variables.values()):
+            raise no_names()
+        if objects:
+            for name, array in read_objects(objects, alone=not variables).items():
+                add_variable(variables, name, array)
+        return variables
 
     def array(self, name: str, depth: int = 1) -> Array:
         if self.peek() != "[":

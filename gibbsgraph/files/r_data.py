@@ -7,7 +7,7 @@ from gibbsgraph.files import rectangular
 from gibbsgraph.files.arrays import add_variable, same_values, to_array
 from gibbsgraph.files.cells import Array, Variables, clean_name
 from gibbsgraph.files.r_syntax import Parser
-from gibbsgraph.files.r_values import Items, Spelling, Vector
+from gibbsgraph.files.r_values import Items, Spelling, Value, Vector
 
 # WinBUGS documents put lines such as "Initial values" above their data.
 _HEADING = re.compile(
@@ -15,11 +15,33 @@ _HEADING = re.compile(
 )
 
 
+class Sets:
+    """Gathers R's values: one set of variables for each list, and the rest in every set."""
+
+    def __init__(self) -> None:
+        self.common: Variables = {}
+        self._lists: list[Variables] = []
+
+    def add(self, name: str | None, value: Value) -> None:
+        if name is not None and isinstance(value, list) and _has_unnamed_values(value):
+            add_variable(self.common, clean_name(name), to_array(name, "list(...)"))
+        elif isinstance(value, list):
+            self._lists += _sets_of(value, assigned=name is not None)
+        elif name is None:
+            raise DataError("this value has no name. Write name <- value.")
+        elif value is not None:
+            add_variable(self.common, clean_name(name), _arrange(name, value, "F"))
+
+    def finish(self) -> list[Variables]:
+        for variables in self._lists:
+            for name, array in self.common.items():
+                add_variable(variables, name, array)
+        return self._lists or [self.common]
+
+
 def read_r(text: str) -> list[Variables]:
     """One set for each list(...). Plain assignments and rectangular blocks belong to every set."""
-    parser = Parser(text)
-    common: Variables = {}
-    sets: list[Variables] = []
+    parser, sets = Parser(text), Sets()
     while parser.peek():
         if parser.accept(";") or parser.match(_HEADING):
             continue
@@ -27,28 +49,19 @@ def read_r(text: str) -> list[Variables]:
         if rectangular.HEADER.match(text, start):
             block, parser.position = rectangular.read_block(text, start)
             for column, array in block.items():
-                add_variable(common, column, array)
+                add_variable(sets.common, column, array)
             continue
         name, value = parser.statement()
         try:
-            if name is not None and isinstance(value, list) and _has_unnamed_values(value):
-                add_variable(common, clean_name(name), to_array(name, "list(...)"))
-            elif isinstance(value, list):
-                sets += _sets_of(value, assigned=name is not None)
-                parser.accept(",")
-            elif name is None:
-                raise DataError("this value has no name. Write name <- value.")
-            elif value is not None:
-                add_variable(common, clean_name(name), _arrange(name, value, "F"))
+            sets.add(name, value)
         except DataError as error:
             raise parser.locate(error, start) from None
+        if isinstance(value, list):
+            parser.accept(",")
         if name is not None and parser.peek() in tuple("0123456789,"):
             problem = DataError("several values need c(...), and decimals need a point.")
             raise parser.locate(problem, parser.position, name)
-    for variables in sets:
-        for name, array in common.items():
-            add_variable(variables, name, array)
-    return sets or [common]
+    return sets.finish()
 
 
 def _has_unnamed_values(items: Items) -> bool:

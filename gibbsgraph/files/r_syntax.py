@@ -99,7 +99,7 @@ class Parser:
                 raise DataError("only division by one number is supported.")
             self.budget.spend(numerator.size)
             with np.errstate(all="ignore"):
-                value = replace(value, values=numerator / denominator, integer=False)
+                value = replace(value, values=numerator / denominator, integer=False, levels=None)
         return value
 
     def range(self) -> Value:
@@ -112,7 +112,7 @@ class Parser:
         if signs:
             values = numbers_of(value) * (-1) ** signs[0].count("-")
             if isinstance(value, Vector):
-                return replace(value, values=values)
+                return replace(value, values=values, levels=None)
         return value
 
     def atom(self) -> Value:
@@ -172,7 +172,7 @@ class Parser:
                 items.append((None, run))
             keyword = self.match(_KEYWORD)
             name = _unquote(keyword[1]) if keyword else None
-            if function == "list" and name:
+            if function in ("list", "data.frame") and name:
                 self.current = name
             items.append((name, self.expression()))
             if function == "c" and len(items) > merged + 4096:

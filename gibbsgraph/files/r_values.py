@@ -9,7 +9,8 @@ import numpy as np
 
 from gibbsgraph import limits
 from gibbsgraph.errors import DataError
-from gibbsgraph.files.cells import Array, join_parts, to_numbers
+from gibbsgraph.files.cells import Array, join_parts, shorten, to_numbers
+from gibbsgraph.files.r_factors import MISSING, as_text, codes_of, labels_of, sorted_levels
 from gibbsgraph.files.text import DataLimitError
 
 
@@ -29,6 +30,16 @@ class Vector:
     shape: tuple[int, ...] | None = None
     spelling: Spelling = Spelling.R
     integer: bool = False  # Written as 2L, 2:3 or as.integer(), which WinBUGS cannot read.
+    levels: tuple[str, ...] | None = None  # Of a factor, whose values are its codes.
+
+    @property
+    def plain(self) -> Array:
+        """The values, or a factor's labels."""
+        return self.values if self.levels is None else labels_of(self.values, self.levels)
+
+    @property
+    def text(self) -> Array:
+        return as_text(self.plain, integer=self.integer)
 
 
 Items = list[tuple[str | None, "Value"]]
@@ -48,6 +59,11 @@ class Budget:
                 f"this asks for {self.spent:,.0f} values, past the limit of "
                 f"{limits.MAX_ELEMENTS:,} (gibbsgraph.limits.MAX_ELEMENTS). Check the sizes."
             )
+
+
+def unusable(kind: str) -> Vector:
+    """A value that holds no data. As text, it is an error only if the model uses it."""
+    return Vector(np.array([f"an R {kind}"]))
 
 
 def numbers_of(value: Value) -> Array:
@@ -74,8 +90,14 @@ def concatenate(items: Items, budget: Budget) -> Value:
         raise DataError("c() cannot hold an array with .Dim. Write its values out.")
     if not parts:
         return None
-    values = join_parts([part.values for part in parts])
-    return Vector(values, integer=all(part.integer for part in parts))
+    kinds = {part.levels for part in parts}
+    if len(kinds) > 1 and None not in kinds:
+        raise DataError("R's versions differ on c() of factors with other levels. Use factor().")
+    arrays = [part.values for part in parts]
+    if any(array.dtype.kind != "f" for array in arrays):
+        arrays = [as_text(part.values, integer=part.integer) for part in parts]
+    levels = parts[0].levels if len(kinds) == 1 else None
+    return Vector(join_parts(arrays), integer=all(part.integer for part in parts), levels=levels)
 
 
 def _vector(value: Value) -> Vector:
@@ -142,11 +164,16 @@ def _structure(items: Items, budget: Budget) -> Value:
         names = named.get(".Names", named.get("names"))
         if isinstance(names, Vector) and names.values.size == len(content[0]):
             return [
-                (str(name), item[1]) for name, item in zip(names.values, content[0], strict=True)
+                (str(name) or None, item[1])
+                for name, item in zip(names.values, content[0], strict=True)
             ]
         return content[0]
+    classes = _vector(named["class"]).text.tolist() if named.get("class") else []
+    if "integer64" in classes:  # Its bits are stored as if they were a float's.
+        return unusable("integer64, which needs as.numeric()")
     if not dimensions or dimensions[0] is None:
-        return content[0]
+        levels = named.get("levels") or named.get(".Label")
+        return _with_levels(content[0], levels) if "factor" in classes and levels else content[0]
     values, shape = _vector(content[0]).values, _shape(dimensions[0])
     if values.size != math.prod(shape):
         raise DataError(
@@ -161,8 +188,15 @@ def _structure(items: Items, budget: Budget) -> Value:
     return Vector(values, shape, spelling)
 
 
+def _with_levels(codes: Value, levels: Value) -> Vector:
+    values, labels = numbers_of(codes), tuple(_vector(levels).text.tolist())
+    if ((values < 1) | (values > len(labels))).any():
+        raise DataError(f"a factor of {len(labels)} levels needs codes from 1 to {len(labels)}.")
+    return Vector(values, integer=True, levels=labels)
+
+
 def _recycle(data: Value, shape: tuple[int, ...], budget: Budget) -> Array:
-    values = np.array([np.nan]) if data is None else _vector(data).values
+    values = np.array([np.nan]) if data is None else _vector(data).plain
     size = math.prod(shape)
     if values.size == size:
         return values
@@ -209,7 +243,7 @@ def _repeat(items: Items, budget: Budget) -> Value:
             raise DataError("rep() takes one count, or one for each value.")
         budget.spend(weight * times.sum(dtype=float) * (values.size if times.size == 1 else 1))
         values = np.tile(values, times[0]) if times.size == 1 else np.repeat(values, times)
-    return Vector(values)
+    return Vector(values, levels=_vector(given["x"]).levels)
 
 
 def _seq(items: Items, budget: Budget) -> Value:
@@ -220,17 +254,65 @@ def _seq(items: Items, budget: Budget) -> Value:
 
 def _factor(items: Items, budget: Budget) -> Value:
     given = _bind(items, "x", "levels", "labels", "ordered")
-    values = _vector(given.get("x")).values
+    vector = _vector(given.get("x"))
+    cells = vector.text.tolist()
     if "levels" in given:
-        levels = _vector(given["levels"]).values
-        if (levels.dtype.kind == "f") != (values.dtype.kind == "f"):
-            raise DataError("a factor's values and levels must be both numbers or both text.")
-    elif values.dtype.kind == "f":
-        levels = np.unique(values[~np.isnan(values)])
+        levels = _given_levels(vector, _vector(given["levels"]))
+    elif vector.levels is not None:
+        used = set(cells)
+        levels = [level for level in vector.levels if level in used]
+    elif (found := sorted_levels(vector.values, integer=vector.integer)) is not None:
+        levels = found
+    elif to_numbers(cells) is None:
+        return Vector(vector.values)  # As text, it is an error only if the model uses it.
     else:
-        return Vector(values)  # R sorts text by locale, so the file does not fix the codes.
-    codes = {level: code for code, level in enumerate(levels.tolist(), 1)}
-    return Vector(np.array([codes.get(value, np.nan) for value in values.tolist()], dtype=float))
+        raise DataError("the order of this factor's levels depends on R's locale. Give levels =.")
+    codes = codes_of(cells, levels)
+    if "labels" in given:
+        labels = _vector(given["labels"]).text.tolist()
+        if len(labels) == 1 < len(levels):
+            labels = [f"{labels[0]}{number + 1}" for number in range(len(levels))]
+        if len(labels) != len(levels):
+            raise DataError(f"this factor has {len(levels)} levels, but {len(labels)} labels.")
+        levels = list(dict.fromkeys(labels))  # Levels with one label become one level.
+        codes = codes_of(labels_of(codes, tuple(labels)).tolist(), levels)
+    return Vector(codes, integer=True, levels=tuple(levels))
+
+
+def _given_levels(vector: Vector, given: Vector) -> list[str]:
+    numeric = [each.plain.dtype.kind == "f" for each in (vector, given)]
+    spelled = as_text(given.plain, integer=vector.integer if all(numeric) else given.integer)
+    levels = [level for level in spelled.tolist() if level != MISSING]
+    if len(set(levels)) < len(levels):
+        raise DataError("a level of this factor is given twice.")
+    # Numbers and text are matched by spelling, and TRUE or 100000L has lost its own by now.
+    if numeric[0] != numeric[1] and (others := set(vector.text.tolist()) - {MISSING, *levels}):
+        raise DataError(
+            f"{shorten(min(others))} is not among this factor's levels. Write the values and the "
+            "levels both as numbers or both as text."
+        )
+    return levels
+
+
+def _as_factor(items: Items, budget: Budget) -> Value:
+    """Unlike factor(), it keeps the levels that a factor does not use."""
+    vector = _vector(_bind(items, "x").get("x"))
+    return vector if vector.levels is not None else _factor([(None, vector)], budget)
+
+
+def _data_frame(items: Items, budget: Budget) -> Value:
+    options = {"stringsAsFactors", "row.names", "check.names", "check.rows"}
+    as_factors = dict(items).get("stringsAsFactors")
+    columns = [(name, _vector(value)) for name, value in items if name not in options]
+    if any(name is None or column.shape for name, column in columns):
+        raise DataError("each column of data.frame() must be a vector with a name.")
+    rows = max((column.values.size for _, column in columns), default=0)
+    frame: Items = []
+    for name, column in columns:
+        column = replace(column, values=_recycle(Vector(column.values), (rows,), budget))
+        coded = as_factors and _number(as_factors) and column.values.dtype.kind != "f"
+        frame.append((name, _factor([(None, column)], budget) if coded else column))
+    return frame
 
 
 def _as_numeric(items: Items, budget: Budget) -> Vector:
@@ -264,7 +346,11 @@ FUNCTIONS: dict[str, Callable[[Items, Budget], Value]] = {
     "rep": _repeat,
     "seq": _seq,
     "factor": _factor,
-    "as.factor": _factor,
+    "ordered": _factor,
+    "as.factor": _as_factor,
+    "as.ordered": _as_factor,
+    "data.frame": _data_frame,
+    "as.character": lambda items, budget: Vector(_vector(_bind(items, "x").get("x")).text),
     "as.integer": _as_integer,
     "as.numeric": _as_numeric,
     "as.double": _as_numeric,

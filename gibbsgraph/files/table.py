@@ -27,6 +27,13 @@ def read_table(text: str) -> list[Variables]:
     for name, column in zip(names, to_columns(rows, names, layout.delimiter), strict=True):
         if name:
             add_variable(variables, name, column)
+    # Almost any lines make a table of text, so only a header of words shows that it is one.
+    text_only = all(column.dtype.kind != "f" for column in variables.values())
+    if text_only and not any(name[:1].isalnum() for name in variables):
+        raise DataError(
+            f"its format is not known. As a table it would have no numbers, and the header "
+            f"{shorten(layout.delimiter.join(names))}. Save the data as CSV or JSON."
+        )
     return [variables]
 
 

@@ -32,7 +32,7 @@ _OTHER_FORMATS = (
     (
         (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"RDX2\n", b"RDX3\n"),
         "compressed, or an R .RData or .rds file",
-        "Unpack it, or write it from R with dump().",
+        "Give a plain text file.",
     ),
 )
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a"))

@@ -15,6 +15,7 @@ from gibbsgraph import limits
 from gibbsgraph.errors import DataError, GibbsGraphWarning
 from gibbsgraph.files.data import read_data, read_inits, require_numbers
 
+SAVED = Path(__file__).parent / "data"
 SAMPLES = [
     '"N" <- 3L\ny <- structure(c(1.5, NA, -3, 4), .Dim = c(2L, 2L))\nz <- rep(1:2, each = N)\n',
     'm <- matrix(seq(1, 6, 1), 2, byrow = T)\nf <- factor(c("a", "b"), c("b", "a"))\nh <- 1/2',
@@ -23,6 +24,12 @@ SAMPLES = [
     "x[] y[,1] y[,2]\n1 2 3\n4 NA 6.5\nEND\n",
     '{"N": 2, "y": [[1, null], [3.5, 4]], "s": ["a", "b"], "o": {"k": 1}}',
     '[{"x": 1, "y": [1, 2]}, {"x": 2, "y": [3, 4]}]',
+    '{"y": {"0": 2.5, "1": null}, "x": {"0": "a", "1": [1]}}',
+    '{"columns": ["x", "y"], "index": [0], "data": [[1, 2]]}',
+    '{"schema": {"fields": [{"name": "x"}], "primaryKey": ["x"]}, "data": [{"x": 1}]}',
+    'f <- ordered(c("1", 2, NA), labels = "a"); d <- data.frame(g = factor(rep(f, 2), "a1"))',
+    'g <- as.character(structure(c(2, 1), levels = c("1", "2"), class = "factor"))',
+    (SAVED / "frame.rds").read_text(encoding="ascii"),
     'Title\n\nid,x,y\n"a, b",1.5,NA\nc,2,"1,234"\n',
     "x;y\n1,5;1.234,5\n2;\n",
     "y\n1,5\n2\n",
@@ -36,7 +43,8 @@ PIECES = [
 
 
 def mutate(generator, archive):
-    if generator.random() < 0.1:
+    if generator.random() < 0.15:
+        archive = generator.choice([archive, (SAVED / "binary.RData").read_bytes()])
         content = bytearray(archive if generator.random() < 0.7 else generator.randbytes(40))
         content[generator.randrange(len(content))] = generator.randrange(256)
         return bytes(content)
