@@ -5,17 +5,81 @@ from hypothesis import reject
 from hypothesis import strategies as st
 
 import gibbsgraph as gg
+from tests.random_models import extremes, structures, themes
 from tests.random_models.formulas import UNSAID
 from tests.random_models.grammar import Grammar, Untame
-from tests.random_models.themes import grow
+
+THEMES = {
+    theme.__name__: theme
+    for theme in (
+        themes.anything,
+        themes.gaussian,
+        themes.regression,
+        themes.heavy_tails,
+        themes.layer,
+        themes.censored_layer,
+        themes.effects,
+        themes.many_rows,
+        themes.mixture,
+        themes.many_labels,
+        themes.topics,
+        themes.hidden_chain,
+        themes.series,
+        themes.survival,
+        themes.multivariate,
+        themes.observed_sum,
+        themes.field,
+        themes.lattice,
+        extremes.small_shapes,
+        extremes.sparse_mixture,
+        extremes.small_variance,
+        extremes.vague,
+        extremes.far_from_zero,
+        extremes.large_and_small,
+        extremes.open_square,
+        structures.free_weights,
+        structures.recursion,
+        structures.running_total,
+        structures.switches,
+        structures.zero_tables,
+        structures.moving_support,
+        structures.hidden_sum,
+        structures.seen_tally,
+        structures.change_point,
+        structures.long_count,
+        structures.two_modes,
+    )
+}
+
+
+def grow(g, names):
+    """One theme or two, which may share nodes; then perhaps a constraint and nodes to predict."""
+    rows = g.pick([3, 2, 4, 5, 1, 4, 3, 2, 3, 5, 6, 27])
+    if not names:
+        names = [g.pick(["anything", *THEMES]) for _ in range(1 + g.chance(0.4))]
+    for name in names:
+        g.room = g.pick([2, 3, 4]) / len(names)
+        THEMES[name](g, rows)
+    if not any(node.unknown.any() for node in g.nodes):
+        raise Untame
+    if g.chance(g.wild):
+        themes.constraint(g)
+    if g.chance(0.15):
+        g.room = 0.5
+        themes.unobserved(g, min(rows, 3))
+    if g.chance(0.2):
+        themes.product(g)
+    return names
 
 
 class Case:
+    """`theme` is a theme's name, or two joined by a plus sign."""
+
     def __init__(self, choose, theme=None):
         grammar = Grammar(choose)
         with np.errstate(all="ignore"):
-            self.themes = grow(grammar, theme)
-        self.nodes, self.ties = grammar.nodes, grammar.ties
+            self.themes = grow(grammar, theme and theme.split("+"))
+        self.nodes, self.ties, self.eager = grammar.nodes, grammar.ties, grammar.eager
         self.truth = {name: values[0] for name, values in grammar.pilot.items()}
         self.python_data, self.bugs_data = grammar.python_data, grammar.bugs_data
         for node in self.nodes:
@@ -42,7 +106,7 @@ class Case:
             self.python_data[f"{name}_allowed"] = node.allowed
         if node.bounds:
             self.python_data[f"{name}_bounds"] = np.array(node.bounds)
-            lower, upper = np.clip(node.bounds, -1e9, 1e9)
+            lower, upper = np.clip(node.bounds, -1e15, 1e15)
             open_below = lower - 0.5 * node.rule.family.discrete
             self.bugs_data[f"{name}_cut"] = np.stack([open_below, upper], axis=1)
             self.bugs_data[f"{name}_side"] = np.ones(len(lower))
@@ -68,9 +132,11 @@ class Case:
         return state
 
     def log_density(self, state):
+        """The joint's, without the terms of nodes whose values a float may not hold."""
+        statements = [*(node for node in self.nodes if not node.rounded), *self.ties]
         with np.errstate(all="ignore"):
             state = self.completed(state)
-            total = sum(statement.log_density(state) for statement in (*self.nodes, *self.ties))
+            total = sum(statement.log_density(state) for statement in statements)
         return np.where(np.isnan(total), -np.inf, total)
 
     def __repr__(self):
@@ -79,9 +145,7 @@ class Case:
             if self.language == "bugs"
             else (self.python, self.python_data)
         )
-        values = "\n".join(
-            f"{name} = {np.round(array, 4).tolist()}" for name, array in data.items()
-        )
+        values = "\n".join(f"{name} = {array.tolist()}" for name, array in data.items())
         return f"{text}\n{values}"
 
 

@@ -7,6 +7,7 @@ axes are the batch, the rows, and then those of one value. In BUGS text, @ is th
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import special, stats
@@ -32,6 +33,22 @@ def combine(python, bugs, function, *parts):
         bugs.format(*(part.bugs for part in parts)),
         lambda state: function(*(part.compute(state) for part in parts)),
     )
+
+
+def plus(*parts):
+    return reduce(lambda a, b: combine(*PLUS, a, b), map(_formula, parts))
+
+
+def times(*parts):
+    return reduce(lambda a, b: combine(*TIMES, a, b), map(_formula, parts))
+
+
+def minus(a, b):
+    return combine(*MINUS, _formula(a), _formula(b))
+
+
+def _formula(part):
+    return part if isinstance(part, Formula) else number(part)
 
 
 def operator(symbol, function):
@@ -144,8 +161,10 @@ class Dirichlet:
         return parts.sum(axis=-1) + special.gammaln(self.alpha.sum(axis=-1))
 
     def rvs(self, size, random_state):
-        gammas = random_state.gamma(np.broadcast_to(self.alpha, size))
-        return gammas / gammas.sum(axis=-1, keepdims=True)
+        """In logs, since with small shapes every gamma draw of a row may round to zero."""
+        alpha = np.broadcast_to(self.alpha, size)
+        logs = np.log(random_state.gamma(alpha + 1)) - random_state.exponential(size=size) / alpha
+        return special.softmax(logs, axis=-1)
 
 
 class Multinomial:
@@ -260,6 +279,10 @@ _TABLE = {
 }  # fmt: skip
 SCALARS = {name: Family(kind, *row) for kind, rows in _TABLE.items() for name, row in rows.items()}
 FAMILIES = SCALARS | {
+    # Only themes ask for these three. Where data of size 1 inform it, no run can tell the first from its stand-in.
+    "improper": Family("real", "", "Flat()", "dflat()", lambda: stats.norm(0, 1e6)),
+    "between": Family("real", "real real", "Uniform({0}, {1})", "dunif({0}, {1})", lambda a, b: stats.uniform(a, b - a)),
+    "range": Family("count", "count", "DiscreteUniform(1, {0})", "dcat(rep(1, {0}))", lambda n: stats.randint(1, 1 + n.astype(int))),
     "dirichlet": Family("probability", "shapes", "Dirichlet({0})", "ddirch({0})", Dirichlet, 1),
     "multinomial": Family("count", "weights trials", "Multinomial({1}, {0})", "dmulti({0}, {1})", lambda p, n: Multinomial(n, p), 1),
     "gaussian": Family("real", "means matrix", "MultivariateNormal({0}, precision={1})", "dmnorm({0}, {1})", lambda m, t: Gaussian(m, np.linalg.inv(t)), 1),

@@ -1,12 +1,14 @@
 """Growing a model from the top: each parameter asks for an expression, which may need new nodes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tests.random_models import formulas as f
 from tests.random_models.formulas import FAMILIES, SCALARS, Formula, combine, number
 from tests.random_models.nodes import Node, Rule
 
-PILOT = 500  # prior draws; the first is the truth from which the data comes
+PILOT = 200  # prior draws; the first is the truth from which the data comes
 _USUAL = {
     "real": ["normal", "normal sd"],
     "positive": ["gamma", "gamma", "half normal", "exponential"],
@@ -30,6 +32,11 @@ _COLUMNS = {
     "trials": [1, 2, 3, 5],
     "flag": [0, 1],
 }
+_TIGHT = {
+    "real": ("normal sd", [0.5, 1e-6]),
+    "positive": ("gamma", [1e6, 1e6]),
+    "probability": ("beta", [1e6, 2e6]),
+}
 _PATTERNS = ["scalar", "group", "own", "reduced", "random", "slice", "table", "named"]
 _REDUCTIONS = {
     "real": ["dot", "dot", "sum", "max"],
@@ -52,6 +59,7 @@ class Grammar:
         self.rng = np.random.default_rng(choose(2**16))
         self.wild = self.pick([0.05, 0.15, 0.3, 0.6])  # the chance of leaving the usual forms
         self.room = 0  # for more nodes
+        self.eager = False  # whether passes that are meant for large data take small data too
         self.nodes, self.ties, self.pilot = [], [], {}
         self.python_data, self.bugs_data, self._names = {}, {}, 0
 
@@ -73,7 +81,10 @@ class Grammar:
     def column(self, options, rows):
         if not rows:
             return number(self.pick(options))
-        values = self.rng.choice(options, rows)
+        return self.given(self.rng.choice(options, rows))
+
+    def given(self, values):
+        """A column of data."""
         name = self.data(values)
         return Formula(name, f"{name}[@]", lambda state: 1.0 * values[None])
 
@@ -137,24 +148,44 @@ class Grammar:
         every = [name for name, family in SCALARS.items() if family.kind == kind]
         return self.pick(every if self.chance(self.wild) else _USUAL[kind])
 
-    def add(self, node):
+    def add(self, node, typical=None):
+        """Under a vague prior, the values that make the data come from a `typical` rule."""
         with np.errstate(all="ignore"):
             if node.rule.least_mass(self.pilot) < 1e-4:
                 raise Untame
             try:
-                node.draw(self.pilot, PILOT, self.rng)
+                replace(node, rule=typical or node.rule).draw(self.pilot, PILOT, self.rng)
             except (ValueError, np.linalg.LinAlgError) as error:
                 raise Untame from error
             values, density = self.pilot[node.name], node.log_density(self.pilot)
         edge = {"positive": values, "probability": np.minimum(values, 1 - values)}.get(node.kind, 1)
-        if not (np.isfinite(density).all() and np.abs(values).max() < 1e5 and np.min(edge) > 1e-9):
+        if node.extreme:
+            sound = np.isfinite(values).all() and (node.rounded or np.isfinite(density[0]))
+        else:
+            sound = np.isfinite(density).all() and abs(values).max() < 1e5 and np.min(edge) > 1e-9
+        if not sound:
             raise Untame
         self.nodes.append(node)
         return node
 
+    def new(self, name, *parameters, rows=0, typical=None, **fields):
+        """A node of a scalar family with just these parameters, for one theme's own use."""
+        family, fields = FAMILIES[name], {"extreme": True} | fields
+        rule, plate = Rule(family, list(parameters)), (rows,) * bool(rows)
+        node = Node(self.name(family.kind[0]), family.kind, rule, plate, **fields)
+        return self.add(node, typical and Rule(FAMILIES[typical[0]], list(typical[1:])))
+
+    def read(self, node):
+        """A scalar, or each row's own element."""
+        return self.run(node, node.shape[0]) if node.shape else self.lookup(node)
+
+    @property
+    def ordinary(self):
+        return [node for node in self.nodes if not node.extreme]
+
     def node(self, kind, plate, options=0, serial=None):
         """A new node, or one that the model already has."""
-        known = [n for n in self.nodes if (n.kind, n.shape, n.options) == (kind, plate, options)]
+        known = [n for n in self.ordinary if (n.kind, n.shape, n.options) == (kind, plate, options)]
         if known and (self.room <= 0 or self.chance(0.25)):
             return self.pick(known)
         self.room -= 1
@@ -168,6 +199,9 @@ class Grammar:
         }
         if plate and plate[-1] in (2, 3) and kind in vectors and self.chance(0.25):
             return self.vector(self.pick(vectors[kind]), plate)
+        if kind in _TIGHT and self.chance(0.05):
+            family, parameters = _TIGHT[kind]
+            return self.add(Node(name, kind, Rule(FAMILIES[family], parameters), plate))
         if kind == "real" and self.chance(self.wild / 6):
             return self.add(Node(name, kind, self.rule("finite", rows), plate))
         family = self.family_of("binary" if options == 2 and self.chance(0.4) else kind)
@@ -180,11 +214,13 @@ class Grammar:
         kind = "simplex" if name == "dirichlet" else rule.family.kind
         return self.add(Node(self.name("v"), kind, rule, plate, event))
 
+    def last(self, name, base=0):
+        """A serial node's element before the one that is being defined."""
+        bugs = f"({name}[@ - 1]{' - 1' * base})"
+        return Formula(f"{name}[t - 1]", bugs, lambda s: s[name][:, s["t"] - 1, None])
+
     def serial(self, name, kind, rows, options=0):
-        base = " - 1" * (kind == "label")
-        last = Formula(
-            f"{name}[t - 1]", f"({name}[@ - 1]{base})", lambda s: s[name][:, s["t"] - 1, None]
-        )
+        last = self.last(name, kind == "label")
 
         def scalar(kind):
             return self.expression(kind, 0)
@@ -313,7 +349,11 @@ class Grammar:
             return self.lookup(self.vector("dirichlet", (extent, width)), place)
         table = self.rng.choice([1.0, 2.0, 4.0], (extent, width))
         table[0, -1] *= not self.chance(self.wild)
-        table /= table.sum(axis=1, keepdims=True)
+        return self.row_of(table, place)
+
+    def row_of(self, table, place):
+        """The row of a table of constant weights that a label picks."""
+        table, extent = table / table.sum(axis=1, keepdims=True), len(table)
         name = self.data(table)
         python = f"gg.Data({self.name('k')!r}, {name})[{{0}}]"
         return combine(
@@ -329,7 +369,7 @@ class Grammar:
             return self.stacked([self.lookup(self.node("positive", ())), *others], rows)
         if self.chance(0.35):
             return self.weights_by(self.index(2, rows, self.chance(0.4)), 2, width)
-        known = [n for n in self.nodes if n.kind == "simplex" and n.shape == (width,)]
+        known = [n for n in self.ordinary if n.kind == "simplex" and n.shape == (width,)]
         self.room -= 1
         return self.lookup(
             known[0] if known and self.chance(0.5) else self.vector("dirichlet", (width,))

@@ -1,11 +1,18 @@
 """The statements of a random model: their text, their density, and draws from them."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from tests.random_models.formulas import UNSAID, Family, Formula, Gaussian
+from tests.random_models.formulas import UNSAID, Family, Formula, Gaussian, number
+
+_TINY = np.finfo(float).tiny
+
+
+def _names(formulas):
+    return {word for part in formulas for word in re.findall(r"\w+", f"{part.python} {part.bugs}")}
 
 
 @dataclass
@@ -16,6 +23,13 @@ class Rule:
     parameters: list[Formula]
     lower: Formula | None = None
     upper: Formula | None = None
+
+    def __post_init__(self):
+        self.parameters = [p if isinstance(p, Formula) else number(p) for p in self.parameters]
+
+    @property
+    def reads(self):
+        return _names(filter(None, [*self.parameters, self.lower, self.upper]))
 
     def python(self, name=None, more=()):
         texts = [parameter.python for parameter in self.parameters]
@@ -91,6 +105,20 @@ class Node:
     seen: np.ndarray | None = None  # NaN where it is not
     bounds: tuple | None = None  # of the values that are not seen
     allowed: np.ndarray | None = None  # the categories that each row may be
+    extreme: bool = False  # its values may be of any size, so only its own theme reads it
+    rounded: bool = False  # a float may not hold its values, so its density is never evaluated
+    preamble: str = ""  # BUGS statements that its rules read
+
+    @property
+    def reads(self):
+        """The words in its formulas, among which are its parents' names."""
+        words = self.rule.reads | (self.step.reads if self.step else set())
+        return (words | set(re.findall(r"\w+", self.preamble))) - {self.name}
+
+    @property
+    def computed(self):
+        """Whether a formula gives some of its elements."""
+        return self.rule.family is None or bool(self.step and self.step.family is None)
 
     @property
     def shape(self):
@@ -120,10 +148,12 @@ class Node:
         return [(self.step if t else self.rule, slice(t, t + 1), state | {"t": t}) for t in times]
 
     def log_density(self, state):
-        values, total = self._rows(state[self.name]), 0.0
-        for rule, rows, local in self._parts(state):
-            total = total + rule.log_density(values[:, rows], local).sum(axis=1)
-        return total + self._log_censoring(values)
+        censoring = self._log_censoring(self._rows(state[self.name]))
+        return self.row_log_densities(state).sum(axis=1) + censoring
+
+    def row_log_densities(self, state):
+        values, parts = self._rows(state[self.name]), self._parts(state)
+        return np.hstack([rule.log_density(values[:, rows], at) for rule, rows, at in parts])
 
     def _log_censoring(self, values):
         inside = np.ones(len(values), bool)
@@ -136,7 +166,7 @@ class Node:
 
     def recompute(self, state, count):
         """Set the elements that have a formula."""
-        if self.rule.family is None or (self.step and self.step.family is None):
+        if self.computed:
             state[self.name] = np.array(state.get(self.name, np.zeros((count, *self.shape))), float)
             values = self._rows(state[self.name])
             for rule, rows, local in self._parts(state):
@@ -151,14 +181,26 @@ class Node:
         for rule, rows, local in self._parts(state):
             known, part = ~np.isnan(seen[:, rows]), values[:, rows]
             if not known.all():
-                part[:] = rule.draw(
-                    local, part.shape, rng, None if levels is None else levels[:, rows]
-                )
+                level = None if levels is None else levels[:, rows]
+                if self.bounds and not (rule.lower or rule.upper):
+                    level = rng.random(part.shape) if level is None else level
+                    level, log_mass = self._within_bounds(rule, rows, local, level)
+                    weight += np.where(known, 0.0, log_mass).sum(axis=1)
+                part[:] = rule.draw(local, part.shape, rng, level)
+                if self.rounded and self.kind == "positive":
+                    part[:] = np.maximum(part, _TINY)  # scipy refuses a scale of zero
             drawn = part.copy()
             part[:] = np.where(known, seen[:, rows], drawn)
             if known.any():
                 weight += _log_weight(rule, local, part, drawn, known).sum(axis=1)
         return weight + self._log_censoring(values)
+
+    def _within_bounds(self, rule, rows, state, levels):
+        """Levels of the prior that fall between the censoring bounds, and the log mass there."""
+        frozen, (lower, upper) = rule.at(state), (end[rows] for end in self.bounds)
+        below = frozen.cdf(lower - 0.5 * rule.family.discrete)
+        mass = frozen.cdf(upper) - below
+        return (below + levels * mass).clip(_TINY, 1 - 1e-16), np.log(mass)
 
     def python(self):
         more = [f"size={self.plate}"] * bool(self.plate)
@@ -189,6 +231,8 @@ class Node:
                 f"{self.name}[1] {self.rule.bugs()}",
                 f"for (i in 2:{self.plate[0]}) {{ {cell} {self.step.bugs()} }}",
             ]
+        if self.preamble:
+            lines.insert(0, self.preamble)
         if self.bounds:
             lines.append(
                 f"{head}{self.name}_side[i] ~ dinterval({cell}, {self.name}_cut[i,]){tail}"
@@ -218,6 +262,10 @@ class Tie:
     hard: bool
     total: str = ""  # BUGS text for an observed sum
     splits: bool = False  # whether it may cut the support into islands, which no chain can cross
+
+    @property
+    def reads(self):
+        return _names([self.formula])
 
     def log_density(self, state):
         values = self.formula.compute(state)

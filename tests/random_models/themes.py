@@ -3,9 +3,9 @@
 import numpy as np
 
 from tests.random_models import formulas as f
-from tests.random_models.formulas import FAMILIES, SCALARS, combine, number
+from tests.random_models.formulas import FAMILIES, SCALARS, combine, minus, number, plus, times
 from tests.random_models.grammar import Untame
-from tests.random_models.nodes import Node, Tie
+from tests.random_models.nodes import Node, Rule, Tie
 
 _LOCATED = ["t", "laplace", "logistic", "cauchy", "log normal"]
 _LIFETIMES = [
@@ -19,17 +19,25 @@ _LIFETIMES = [
 ]
 
 
-def _observe(g, name, rows, given=(), width=0, censored=False):
+def observe(g, name, rows, given=(), width=0, censored=False):
     family = FAMILIES[name]
     if family.rank:
         node = g.vector(name, (rows, width), given)
     else:
         rule = g.rule(name, rows, width, given)
         node = g.add(Node(g.name("y"), family.kind, rule, (rows,), options=width))
-    _reveal(g, node, censored)
+    reveal(g, node, censored)
+    return node
 
 
-def _reveal(g, node, censored=False):
+def show(g, node):
+    """Observe every element."""
+    node.seen = np.array(g.pilot[node.name][0])
+    return node
+
+
+def reveal(g, node, censored=False, unit=1.0):
+    """Observe it, perhaps with rows that are missing, coarsened, or censored within a `unit`."""
     truth, rows = g.pilot[node.name][0], node.shape[0]
     hidden = g.rng.random(rows) < (0.5 if censored else 0.3 * g.chance(0.4))
     node.seen = truth.copy()
@@ -50,6 +58,8 @@ def _reveal(g, node, censored=False):
         )
         if node.kind in ("positive", "probability"):
             gaps = gaps * truth
+        elif node.kind == "real":
+            gaps = gaps * unit
         sides = g.rng.choice(g.pick([[0], [0], [1], [0, 1, 2], [0, 3]]), rows)
         lower = np.where(hidden & (sides % 2 == 0), truth - gaps[0], -np.inf)
         node.bounds = lower, np.where(hidden & np.isin(sides, (1, 2)), truth + gaps[1], np.inf)
@@ -58,15 +68,15 @@ def _reveal(g, node, censored=False):
 def anything(g, rows):
     name = g.pick(list(SCALARS))
     kinds, width = FAMILIES[name].parameters.split(), 3 * (name == "categorical")
-    _observe(g, name, rows, [g.expression(kind, rows, width, eager=1) for kind in kinds[:1]], width)
+    observe(g, name, rows, [g.expression(kind, rows, width, eager=1) for kind in kinds[:1]], width)
 
 
 def gaussian(g, rows):
-    _observe(g, g.pick(["normal", "normal sd", "normal var"]), rows, [g.linear(rows)])
+    observe(g, g.pick(["normal", "normal sd", "normal var"]), rows, [g.linear(rows)])
 
 
 def heavy_tails(g, rows):
-    _observe(g, g.pick(_LOCATED), rows, [g.linear(rows)])
+    observe(g, g.pick(_LOCATED), rows, [g.linear(rows)])
 
 
 def regression(g, rows):
@@ -84,7 +94,7 @@ def regression(g, rows):
         ]
     )
     predictor = g.linear(rows)
-    _observe(g, name, rows, [combine(*link, predictor) if link else predictor])
+    observe(g, name, rows, [combine(*link, predictor) if link else predictor])
 
 
 def layer(g, rows):
@@ -111,7 +121,65 @@ def layer(g, rows):
     )
     if prior == "gamma":
         found = combine(*f.TIMES, found, g.expression(g.pick(["exposure", "positive"]), rows))
-    _observe(g, name, rows, [found], width)
+    observe(g, name, rows, [found], width)
+
+
+def censored_layer(g, rows):
+    """Both the layer and its children's censored values may be integrated out, and redrawn."""
+    count = g.pick([rows, 2])
+    shape = plus(g.pick([2.0, 4.0]), g.access("positive", 0, "scalar"))
+    node = g.new("gamma", shape, g.expression("positive", 0, eager=0.2), rows=count, extreme=False)
+    rate = g.read(node) if count == rows else g.lookup(node, g.index(2, rows, False))
+    name = g.pick(["exponential", "exponential", "weibull", "erlang", "poisson", "normal"])
+    given = {"weibull": [rate, 1.5], "normal": [0.0, rate]}.get(name, [rate])
+    child = g.new(name, *given, rows=rows)
+    reveal(g, child, censored=True)
+    if g.chance(0.3):
+        g.new("normal sd", times(rate, g.read(child)), 1.0, rows=rows)
+
+
+def effects(g, rows):
+    """A normal layer with an unknown scale, under children that are not normal."""
+    rows, spread = max(rows, 4), g.access("positive", 0)
+    prior = g.pick(["normal", "normal sd"])
+    effect = g.read(g.new(prior, g.access("real", 0), spread, rows=rows, extreme=False))
+    name, link = g.pick([("poisson", f.EXP), ("binomial", f.EXPIT), ("exponential", f.EXP)])
+    observe(g, name, rows, [combine(*link, effect)])
+
+
+def many_rows(g, rows):
+    """Normal rows that are reduced to a few."""
+    rows, g.eager = g.pick([(110, g.eager), (12, True)])
+    slope = times(g.expression("covariate", rows), g.access("real", 0))
+    mean = plus(g.access("real", rows, g.pick(["scalar", "group"])), slope)
+    spread = g.access("positive", rows, g.pick(["scalar", "scalar", "group"]))
+    observe(g, g.pick(["normal", "normal sd", "log normal"]), rows, [mean, spread])
+
+
+def many_labels(g, rows):
+    """Labels that are drawn in one pass with the sums for the nodes that they select."""
+    g.eager, rows, options = True, 18, g.pick([2, 3])
+    label = g.read(g.new("categorical", g.weights(0, options), rows=rows, options=options))
+    name, prior = g.pick([("normal", ("normal", 0.0, 0.3)), ("poisson", ("gamma", 2.0, 0.7))])
+    observe(g, name, rows, [g.lookup(g.new(*prior, rows=options), label)])
+
+
+def topics(g, rows):
+    """Labels whose every term is a Dirichlet probability."""
+    label = g.new("categorical", g.lookup(g.vector("dirichlet", (2,))), rows=rows, options=2)
+    words = g.lookup(g.vector("dirichlet", (2, 3)), g.read(label))
+    observe(g, "categorical", rows, [words], 3)
+
+
+def lattice(g, rows):
+    """Two-valued cells on a grid, with a pull between neighbours."""
+    cells = np.arange(400).reshape(g.pick([(20, 20), (10, 40)]))
+    node = g.new("bernoulli", g.expression("probability", 0), rows=cells.size)
+    pull = times(-0.3, combine(*f.MINIMUM, g.expression("positive", 0), number(1.5)))
+    for a, b in ((cells[1:], cells[:-1]), (cells[:, 1:], cells[:, :-1])):
+        gap = minus(*(g.lookup(node, g.given(end.ravel())) for end in (a, b)))
+        g.ties.append(Tie(g.name("c"), times(pull, combine(*f.SQUARE, gap)), a.size, False))
+    show(g, g.new("normal sd", g.read(node), 1.0, rows=cells.size))
 
 
 def mixture(g, rows, serial=False):
@@ -121,10 +189,10 @@ def mixture(g, rows, serial=False):
         ["normal", "categorical", "poisson", "bernoulli", "normal sd", "t", "exponential"]
     )
     if name == "categorical":
-        _observe(g, name, rows, [g.weights_by(label, options, 3)], 3)
+        observe(g, name, rows, [g.weights_by(label, options, 3)], 3)
     else:
         kind = FAMILIES[name].parameters.split()[0]
-        _observe(g, name, rows, [g.lookup(g.node(kind, (options,)), label)])
+        observe(g, name, rows, [g.lookup(g.node(kind, (options,)), label)])
 
 
 def hidden_chain(g, rows):
@@ -135,9 +203,9 @@ def series(g, rows):
     kind, rows = g.pick(["real", "real", "count", "binary", "label", "positive"]), max(rows, 3)
     node = g.serial(g.name("s"), kind, rows, 3 * (kind == "label"))
     if node.step.family and g.chance(0.4):
-        _reveal(g, node)
+        reveal(g, node)
     else:
-        _observe(
+        observe(
             g, g.pick(["normal", "normal sd", "t", "bernoulli logit"]), rows, [g.run(node, rows)]
         )
 
@@ -149,11 +217,11 @@ def survival(g, rows):
         if FAMILIES[name].parameters.startswith("real")
         else g.expression("positive", rows, eager=1)
     )
-    _observe(g, name, rows, [first], censored=True)
+    observe(g, name, rows, [first], censored=True)
 
 
 def multivariate(g, rows):
-    _observe(g, g.pick(["gaussian", "gaussian cov", "multinomial"]), rows, width=g.pick([2, 3]))
+    observe(g, g.pick(["gaussian", "gaussian cov", "multinomial"]), rows, width=g.pick([2, 3]))
 
 
 def observed_sum(g, rows):
@@ -180,14 +248,14 @@ def field(g, rows):
     gap = combine(*g.pick([f.SQUARE, f.SQUARE, f.ABS]), combine(*f.MINUS, *ends))
     weight = combine(*f.TIMES, number(-0.5), g.expression("positive", 0))
     g.ties.append(Tie(g.name("c"), combine(*f.TIMES, weight, gap), edges, False))
-    _observe(g, "normal", node.shape[0], [g.run(node, node.shape[0])])
+    observe(g, "normal", node.shape[0], [g.run(node, node.shape[0])])
 
 
 def constraint(g):
     """One that the truth meets, at a value that the expression takes if it is discrete."""
     g.room = 0.6
     kind = g.pick(["real", "positive", "probability", "count"])
-    plain = [n for n in g.nodes if n.seen is None and len(n.shape) < 2 and n.unknown.all()]
+    plain = [n for n in g.ordinary if n.seen is None and len(n.shape) < 2 and n.unknown.all()]
     if not plain:
         return
     node = g.pick(plain)
@@ -211,44 +279,17 @@ def constraint(g):
     g.ties.append(Tie(g.name("c"), test, 1, True, splits=splits))
 
 
+def product(g):
+    """A named product of two elements, which is stale unless it is computed after every redraw."""
+    nodes = [node for node in g.nodes if node.unknown.any()]
+    parts = [
+        g.lookup(node, *map(number, np.argwhere(node.unknown)[0].tolist()))
+        for node in (g.pick(nodes), g.pick(nodes))
+    ]
+    g.add(Node(g.name("f"), "real", Rule(None, [times(*parts)]), extreme=True))
+
+
 def unobserved(g, rows):
     """A node with no observed descendant."""
     name = g.pick([name for name in SCALARS if name != "categorical"])
     g.add(Node(g.name("u"), FAMILIES[name].kind, g.rule(name, rows), (rows,)))
-
-
-THEMES = {
-    theme.__name__: theme
-    for theme in (
-        anything,
-        gaussian,
-        regression,
-        heavy_tails,
-        layer,
-        mixture,
-        hidden_chain,
-        series,
-        survival,
-        multivariate,
-        observed_sum,
-        field,
-    )
-}
-
-
-def grow(g, theme=None):
-    rows = g.pick([3, 2, 4, 5, 1, 4, 3, 18, 27, 110])
-    names = [theme or g.pick(["anything", "gaussian", *THEMES])]
-    if g.chance(0.4):
-        names.append(g.pick(list(THEMES)))
-    for name in names:
-        g.room = g.pick([2, 3, 4]) / len(names)
-        THEMES[name](g, rows)
-    if g.chance(g.wild):
-        constraint(g)
-    if g.chance(0.15):
-        g.room = 0.5
-        unobserved(g, min(rows, 3))
-    if not any(node.unknown.any() for node in g.nodes):
-        raise Untame
-    return names
