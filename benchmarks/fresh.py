@@ -1,12 +1,10 @@
 """Timing a new process, against a compile cache of its own."""
 
 import os
-import pickletools
 import subprocess
 import sys
 import tempfile
 import time
-import zlib
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -26,9 +24,8 @@ def forget_models(cache):
 
 
 def _is_update(path):
-    """An entry is a checksum, then numba's compressed record, in which an update is "routine"."""
-    record = zlib.decompress(path.read_bytes()[32:])
-    return any(argument == "routine" for _, argument, _ in pickletools.genops(record))
+    """An entry holds an object file, in which every update's symbol begins alike."""
+    return b"gibbsgraph_routine_" in path.read_bytes()
 
 
 def run_python(cache, *arguments):

@@ -7,8 +7,6 @@ series that does not depend on z. Every draw is exact.
 import math
 from math import inf, nan
 
-import numpy as np
-
 from gibbsgraph.kernels.abi import Reals, Stream, inline_kernel, kernel
 from gibbsgraph.kernels.continuous import gamma_from_one, positive
 from gibbsgraph.kernels.discrete import draw_poisson
@@ -33,7 +31,6 @@ from gibbsgraph.kernels.stream import (
 _FEW_UNITS = 24  # Up to here, a sum of draws at b = 1 is the quickest way.
 LARGEST_SHAPE = 1e9
 _HALF_PI = math.pi / 2
-_ONE = np.uint64(1)  # An unsigned index needs no test for a negative one.
 # Terms (weight, power, decay) of weight x^power exp(-decay x). Their sum is below `_jump_height`,
 # and is above it once the envelope is added. They were fitted to make the envelope small.
 _JUMPS = ((1.2331, 0.0, 0.06544), (1.0396, 1.0626, 1.22524), (28.29, 3.37421, 6.50355))
@@ -82,10 +79,10 @@ def _propose(rng: Stream, level: int, z: float) -> tuple[int, float, float, bool
     """A strip, a point in it, and whether that is surely under the density."""
     word = next_word(rng)
     strip = word & (STRIPS - 1)
-    place = np.uint64(2 * (level * STRIPS + strip))
-    edge, sure = EDGES_AND_SHARES[place], EDGES_AND_SHARES[place + _ONE]
+    place = 2 * (level * STRIPS + strip)
+    edge, sure = EDGES_AND_SHARES[place], EDGES_AND_SHARES[place + 1]
     share = (((word >> 12) & (2**52 - 1)) + 0.5) * 2.0**-52
-    x = edge + share * (EDGES_AND_SHARES[place + _ONE + _ONE] - edge)
+    x = edge + share * (EDGES_AND_SHARES[place + 2] - edge)
     height, more_tilt = uniform(rng), 0.5 * (z * z - (level / LEVELS_A_UNIT) ** 2)
     return strip, x, height, height < sure * (1.0 - more_tilt * x)
 

@@ -33,7 +33,7 @@ def _inverse(log_mass: Callable[..., float], whole: bool = False) -> Callable[..
     @kernel_for(log_mass)
     def quantile(p: float, parameters: Parameters) -> float:
         target = math.log(p) - slack
-        at_zero = log_mass(*(parameters + (-inf, 0.0)))  # noqa: RUF005
+        at_zero = log_mass(*parameters, -inf, 0.0)
         if math.isnan(at_zero + target):
             return nan
         negative = at_zero >= target
@@ -43,8 +43,7 @@ def _inverse(log_mass: Callable[..., float], whole: bool = False) -> Callable[..
         near, far = bits_of(0.0), bits_of(inf)
         while far - near > 1:
             middle = near + (far - near) // 2
-            ends = (-inf, sign * from_bits(middle))
-            if (log_mass(*(parameters + ends)) >= target) == negative:
+            if (log_mass(*parameters, -inf, sign * from_bits(middle)) >= target) == negative:
                 near = middle
             else:
                 far = middle

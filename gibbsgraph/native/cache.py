@@ -1,34 +1,48 @@
-"""Compiling a generated module once, and finding its machine code on disk ever after."""
+"""Compiling a function once, and finding its machine code on disk ever after."""
 
+import ctypes
 import hashlib
 import linecache
-import pickle
 import re
 import sys
 import threading
 import time
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import llvmlite
-import numba
 import numpy as np
-from numba.core import ccallback, event, serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
+from gibbsgraph.native import engine
 from gibbsgraph.native.entries import read_entry, write_entry
-from gibbsgraph.native.interrupts import Interrupt, deferred_interrupt
+from gibbsgraph.native.interrupts import deferred_interrupt
+from gibbsgraph.native.lowering.definitions import Definition
+from gibbsgraph.native.lowering.module import ENTRY, lower
+from gibbsgraph.native.lowering.values import Kind
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORTED = time.time()
+_COMPILER = """from gibbsgraph.native.engine import machine_code
+from gibbsgraph.native.lowering.module import lower"""
+_C_TYPES = {"i": ctypes.c_int64, "r": ctypes.c_double, "-": None}
+_lock = threading.RLock()
+_addresses: dict[str, int] = {}
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """Machine code in this process. `letters` are the kinds of its result and its arguments."""
+
+    address: int
+    letters: str
+
+    @cached_property
+    def ctypes(self) -> Any:
+        """A Python function that calls it without the GIL, and takes an array by its address."""
+        kinds = (_C_TYPES.get(letter, ctypes.c_void_p) for letter in self.letters)
+        return ctypes.CFUNCTYPE(*kinds)(self.address)
 
 
 @cache
@@ -53,93 +67,64 @@ def with_imports(source: str) -> list[str]:
 
 @cache
 def _imports(text: str) -> list[str]:
-    return re.findall(r"^from gibbsgraph\.([\w.]+) import", text, re.MULTILINE)
+    found = []
+    for module, names in re.findall(r"(?m)^(?:from|import) gibbsgraph\.([\w.]+)(.*)", text):
+        if _PACKAGE.joinpath(*module.split(".")).is_dir():
+            found += [f"{module}.{name}" for name in re.findall(r"(?:import|,) (\w+)", names)]
+        else:
+            found.append(module)
+    return found
 
 
-def _fingerprint(source: str) -> str:
-    """Of the source, all it imports and the versions; numba's own cache misses an edited callee."""
-    source = re.sub(r"(?m)^ *#.*\n", "", source)  # comments describe the data; the code does not
-    texts = [*with_imports(source), f"{sys.version} {numba.__version__} {llvmlite.__version__}"]
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+@cache
+def _compiler_fingerprint() -> str:
+    return _digest(*with_imports(_COMPILER))
 
 
 @cache
 def platform_fingerprint() -> str:
-    """Of all but the source that machine code depends on: the processor, versions and switches."""
-    switches = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML")
-    facts = (
-        cpu_target.target_context.codegen().magic_tuple(),
-        [repr(getattr(numba.config, switch, None)) for switch in switches],
-        (sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__),
-    )
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+    """Of all but the source that machine code depends on: the processor and the versions."""
+    return _digest(*engine.processor(), str(sys.version_info[:2]), np.__version__)[:24]
 
 
-def entry_key(module: str, function: str) -> str:
-    return hashlib.sha256(f"{module} {function} {platform_fingerprint()}".encode()).hexdigest()[:40]
+def _address(name: str, identity: list[str], module_text: Callable[[], str]) -> int:
+    """Of the code that these texts stand for: in this process, else from the disk, else new."""
+    key = _digest(name, *identity, _compiler_fingerprint(), platform_fingerprint())[:40]
+    with _lock, deferred_interrupt():
+        if key not in _addresses:
+            symbol = f"gibbsgraph_{name}_{key}"
+            if (code := read_entry(key)) is None:
+                write_entry(key, code := engine.machine_code(module_text(), ENTRY, symbol))
+            _addresses[key] = engine.load(code, symbol)
+        return _addresses[key]
 
 
-class _CheckedCache:
-    """In place of numba's cache, which runs a garbled file and fails on a full disk."""
+def compile_source(source: str, name: str, letters: str) -> Compiled:
+    """A function that this module of Python defines or imports.
 
-    def __init__(self, function: Any) -> None:
-        self._key = entry_key(function.__module__, function.__qualname__)
+    Code that is cached is found by the source alone, with nothing imported or lowered.
+    """
 
-    def load_overload(self, _signature: Any, context: Any) -> Any:
-        if (payload := read_entry(self._key)) is None:
-            context.refresh()
-            return None
-        rtsys.initialize(context)  # all that finished code needs; a refresh takes far longer
-        return CompileResult._rebuild(context, *pickle.loads(zlib.decompress(payload)))
-
-    def save_overload(self, _signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses hold in this process only
-            write_entry(self._key, zlib.compress(serialize.dumps(result._reduce()), 1))
-
-
-class _StopBetweenPasses(event.Listener):  # type: ignore[misc]
-    """Raised anywhere else, Ctrl-C may be lost in a callback from LLVM, or leave numba broken."""
-
-    def __init__(self, interrupt: Interrupt) -> None:
-        self._interrupt, self._thread = interrupt, threading.current_thread()
-
-    def on_start(self, _event: Any) -> None:
-        if threading.current_thread() is self._thread:
-            self._interrupt.raise_if_pending()
-
-    def on_end(self, _event: Any) -> None:
-        pass
-
-
-@contextmanager
-def _checked_caching(name: str) -> Iterator[None]:
-    """numba has no argument for a cfunc's cache, so its class is swapped while a module loads."""
-    home: Any = ccallback
-    usual = home.FunctionCache
-    home.FunctionCache = lambda f: _CheckedCache(f) if f.__module__ == name else usual(f)
-    try:
-        yield
-    finally:
-        home.FunctionCache = usual
-
-
-def load_module(source: str) -> ModuleType:
-    """Import source whose cfuncs ask to be cached, under a name made from its hash."""
-    name = "gibbsgraph_" + _fingerprint(source)
-    with global_compiler_lock:
-        if name in sys.modules:
-            return sys.modules[name]
-        path = f"<{name}>"
+    def module_text() -> str:
+        path = f"<generated {_digest(source)[:12]}>"
+        names: dict[str, Any] = {}
         linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
-        with (
-            deferred_interrupt() as interrupt,
-            event.install_listener("numba:run_pass", _StopBetweenPasses(interrupt)),
-            _checked_caching(name),
-        ):
-            module = sys.modules[name] = ModuleType(name)
-            try:
-                exec(compile(source, path, "exec"), module.__dict__)
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return module
+        try:
+            exec(compile(source, path, "exec"), names)
+        finally:
+            linecache.cache.pop(path, None)
+        text, result = lower(names[name], [Kind(letter) for letter in letters[1:]])
+        assert result is Kind(letters[0]), name
+        return text
+
+    return Compiled(_address(name, [letters, *with_imports(source)], module_text), letters)
+
+
+def compile_definition(definition: Definition, letters: str) -> Compiled:
+    """Any function of the subset, for arguments of these kinds."""
+    text, result = lower(definition, [Kind(letter) for letter in letters])
+    return Compiled(_address(definition.__name__, [text], lambda: text), result.value + letters)

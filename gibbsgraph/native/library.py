@@ -13,21 +13,20 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
 import numpy as np
 
-from gibbsgraph import kernels
-from gibbsgraph.kernels.abi import Integers, Reals, Stream
-from gibbsgraph.native.cache import load_module
+from gibbsgraph.native import engine
+from gibbsgraph.native.cache import Compiled, compile_source
+from gibbsgraph.native.lowering.values import ANNOTATIONS
 from gibbsgraph.native.runtime import symbol_of
 
-_LETTERS = {Reals: "R", Integers: "I", Stream: "S", int: "i", float: "r", None: "-"}
+_KERNELS = Path(__file__).parent.with_name("kernels")
 
 
 @cache
 def kernel_modules() -> dict[str, str]:
     """The module of each kernel, found without importing them all."""
-    paths = [*Path(kernels.__file__).parent.glob("*.py"), Path(__file__).with_name("driver.py")]
+    paths = [*_KERNELS.glob("*.py"), Path(__file__).with_name("driver.py")]
     return {
         name: f"gibbsgraph.{path.parent.name}.{path.stem}"
         for path in sorted(paths)
@@ -42,19 +41,14 @@ def kernel_letters(name: str) -> str:
     function = getattr(importlib.import_module(kernel_modules()[name]), name)
     declared = inspect.signature(function.py_func)
     kinds = [declared.return_annotation, *(p.annotation for p in declared.parameters.values())]
-    return "".join(_LETTERS[kind] for kind in kinds)
+    return "".join(ANNOTATIONS[kind].value for kind in kinds)
 
 
 @cache
-def native_kernel(name: str) -> Any:
-    """A numba cfunc, with `.address` and `.ctypes`."""
-    letters = kernel_letters(name)
-    arguments = ", ".join(f"a{place}" for place in range(len(letters) - 1))
-    return load_module(
-        f"from {kernel_modules()[name]} import {name}\n"
-        "from gibbsgraph.native.runtime import compiled\n\n\n"
-        f"@compiled({letters!r})\ndef entry({arguments}):\n    return {name}({arguments})\n"
-    ).entry
+def native_kernel(name: str) -> Compiled:
+    return compile_source(
+        f"from {kernel_modules()[name]} import {name}", name, kernel_letters(name)
+    )
 
 
 def link(name: str) -> None:
@@ -63,7 +57,7 @@ def link(name: str) -> None:
     address = (
         ctypes.cast(_stub(name), ctypes.c_void_p).value if rare else native_kernel(name).address
     )
-    llvmlite.binding.add_symbol(symbol_of(name), address)
+    engine.name_address(symbol_of(name), address or 0)
 
 
 @cache

@@ -16,8 +16,9 @@ from gibbsgraph.codegen.generate import module_source
 from gibbsgraph.codegen.memory import Argument, Plan, Routine
 from gibbsgraph.errors import SamplingError
 from gibbsgraph.native import driver
-from gibbsgraph.native.cache import load_module
+from gibbsgraph.native.cache import compile_source
 from gibbsgraph.native.library import link, native_kernel
+from gibbsgraph.native.runtime import UPDATE_LETTERS
 from gibbsgraph.running.callbacks import BoundCallback
 from gibbsgraph.running.identity import plan_fingerprint
 
@@ -31,7 +32,7 @@ def compile_routine(routine: Routine) -> int:
     for name, _ in routine.kernels:
         link(name)
     routine = anonymous(routine)
-    return int(getattr(load_module(module_source([routine])), routine.name).address)
+    return compile_source(module_source([routine]), routine.name, UPDATE_LETTERS).address
 
 
 class Machine:

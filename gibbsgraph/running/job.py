@@ -18,7 +18,7 @@ SAVE_SECONDS = 3.0
 SAVING_SHARE = 0.02  # of the processor's time; a large state is saved less often
 
 _OTHER_PLATFORM = (
-    "The run went on with another kind of processor, or other versions of numba or numpy. It is "
+    "The run went on with another kind of processor, or other versions of LLVM or numpy. It is "
     "valid, but may not be bit for bit what an unbroken run gives."
 )
 

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import pytest
 
 from gibbsgraph.cli import main
+from gibbsgraph.codegen.memory import Routine
 from gibbsgraph.errors import UnknownNameError
 from gibbsgraph.inspection.describe import describe
 from gibbsgraph.inspection.explanation import Explanation
 from gibbsgraph.inspection.outline import outline
+from gibbsgraph.running.chain import compile_routine
 from gibbsgraph.schedule.updates import Schedule, Update
 from tests.inspection import samples
 
@@ -70,12 +72,10 @@ def test_a_description_is_plain_data(make):
 
 
 def test_explaining_compiles_nothing(monkeypatch):
-    from numba.core import compiler
-
     def refuse(*_, **__):
         raise AssertionError("explain compiled something")
 
-    monkeypatch.setattr(compiler.CompilerBase, "compile_extra", refuse)
+    monkeypatch.setattr("gibbsgraph.native.cache._address", refuse)
     assert "Dirichlet" in samples.bugs_mixture().explain()
 
 
@@ -107,10 +107,11 @@ def test_the_source_has_the_same_conditional():
 
 
 def test_comments_do_not_change_a_modules_place_in_the_cache():
-    from gibbsgraph.native.cache import _fingerprint
+    def address(comment, result):
+        body = f"@update\ndef step(frame):\n    # {comment}\n    return {result}\n"
+        return compile_routine(Routine("step", (), (), body, (), ()))
 
-    assert _fingerprint("# t < 9\nx = 1\n") == _fingerprint("# t < 99\nx = 1\n")
-    assert _fingerprint("# t < 9\nx = 1\n") != _fingerprint("# t < 9\nx = 2\n")
+    assert address("t < 9", 1) == address("t < 99", 1) != address("t < 9", 2)
 
 
 def test_the_command(tmp_path, capsys):

@@ -3,12 +3,10 @@
 import importlib
 import pkgutil
 
-import numba
 import numpy as np
 from scipy import stats
 
 import gibbsgraph.kernels
-from gibbsgraph.kernels.abi import OPTIONS
 from gibbsgraph.kernels.stream import new_stream
 
 # A p-value below this is about 4.9 standard errors out.
@@ -59,14 +57,3 @@ def errors_from(values, expected):
     """The greatest distance of a mean from its expectation, in standard errors."""
     error = values.std(axis=0) / np.sqrt(len(values))
     return np.max(abs(values.mean(axis=0) - expected) / error)
-
-
-def call_with_pointers(function, *arguments):
-    """Call a kernel that has no result as a sweep does: as a C function of bare pointers."""
-    types = [
-        numba.types.CPointer(numba.from_dtype(x.dtype)) if np.ndim(x) else numba.typeof(x)
-        for x in arguments
-    ]
-    compiled = numba.cfunc(numba.void(*types), **OPTIONS)(function.py_func).ctypes
-    pairs = zip(arguments, compiled.argtypes, strict=True)
-    compiled(*(x.ctypes.data_as(kind) if np.ndim(x) else x for x, kind in pairs))

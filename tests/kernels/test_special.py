@@ -6,6 +6,9 @@ from scipy import special
 
 from gibbsgraph.kernels.abi import vector_kernel
 from gibbsgraph.kernels.special import fast_exp, fast_log, log_poisson_term
+from gibbsgraph.native.engine import optimised
+from gibbsgraph.native.lowering.module import lower
+from gibbsgraph.native.lowering.values import Kind
 from tests.kernels.checks import KERNELS
 from tests.kernels.references import mp
 
@@ -65,4 +68,4 @@ def test_fast_functions_are_within_two_ulp_and_vectorise(function, reference):
     finite = np.isfinite(expected)
     np.testing.assert_array_equal(actual[~finite], expected[~finite])
     np.testing.assert_array_max_ulp(actual[finite], expected[finite], 2)
-    assert " x double>" in apply.inspect_llvm(apply.signatures[0])
+    assert " x double>" in str(optimised(lower(apply, [Kind.REALS, Kind.REALS, Kind.WHOLE])[0]))

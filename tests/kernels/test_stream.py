@@ -12,7 +12,7 @@ from gibbsgraph.kernels.stream import (
     standard_normal,
     uniform,
 )
-from tests.kernels.checks import LEVEL, call_with_pointers, fit, stream
+from tests.kernels.checks import LEVEL, fit, stream
 
 
 @kernel
@@ -72,9 +72,9 @@ def test_shape_and_tails(fill, reference, wrong):
 @pytest.mark.parametrize(
     ("fill", "draw"), [(fill_uniform, uniform), (fill_normal, standard_normal)]
 )
-def test_a_fill_through_pointers_equals_single_draws(fill, draw):
+def test_a_fill_equals_single_draws(fill, draw):
     first, second, out = stream(), stream(), np.empty(5000)
-    call_with_pointers(fill, first, out, len(out))
+    fill(first, out, len(out))
     assert out.tolist() == [draw(second) for _ in out]
     assert (first == second).all()
 

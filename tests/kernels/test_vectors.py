@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from gibbsgraph.kernels import vectors
-from tests.kernels.checks import LEVEL, call_with_pointers, cuts, errors_from, fit, stream
+from tests.kernels.checks import LEVEL, cuts, errors_from, fit, stream
 
 SIZE = 20_000
 MATRIX = np.array([[2.0, 0.9, -0.4], [0.9, 1.0, 0.2], [-0.4, 0.2, 3.0]])
@@ -118,12 +118,6 @@ def test_quadratic_forms_of_wishart_matrices(df):
     for draws in (wishart, inverse):
         assert (draws == draws.transpose(0, 2, 1)).all()
         assert np.isfinite(np.linalg.cholesky(draws)).all()
-
-
-def test_pointers_give_the_same_draw_as_arrays():
-    out = np.empty(9)
-    call_with_pointers(vectors.draw_wishart, stream(), 4.0, MATRIX.ravel(), 3, out, np.empty(48))
-    np.testing.assert_allclose(out, repeat(vectors.draw_wishart, 4, MATRIX, length=9, size=1)[0])
 
 
 @pytest.mark.parametrize(

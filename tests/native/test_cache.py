@@ -4,17 +4,16 @@ import errno
 import os
 import shutil
 import signal
-import sys
 import uuid
 from multiprocessing import get_context
+from unittest import mock
 
 import pytest
-from numba.core import event
 
 import gibbsgraph as gg
 from gibbsgraph import limits
 from gibbsgraph.cli import main
-from gibbsgraph.native import cache, entries
+from gibbsgraph.native import cache, engine, entries
 from tests.running.runs import forked
 
 
@@ -26,16 +25,18 @@ def root(tmp_path, monkeypatch):
 
 def source(addend=1):
     return (
-        f"from gibbsgraph.native.runtime import compiled\nunique = '{uuid.uuid4()}'\n"
-        f"@compiled('ii')\ndef entry(x):\n    return x + {addend}\n"
+        f"from gibbsgraph.kernels.abi import kernel\nunique = '{uuid.uuid4()}'\n"
+        f"@kernel\ndef entry(x):\n    return x + {addend}\n"
     )
 
 
 def load(text):
     """As a new process would: the answer for 1, and whether the code came from the disk."""
-    module = cache.load_module(text)
-    del sys.modules[module.__name__]
-    return module.entry.ctypes(1), bool(module.entry.cache_hits)
+    with (
+        mock.patch.dict(cache._addresses, clear=True),
+        mock.patch.object(engine, "machine_code", wraps=engine.machine_code) as compiling,
+    ):
+        return cache.compile_source(text, "entry", "ii").ctypes(1), not compiling.called
 
 
 def files():
@@ -59,7 +60,7 @@ def test_a_bad_entry_is_compiled_again(how):
     changed = {
         "empty": b"",
         "torn": data[:-1],
-        "garbled": data[:900] + bytes([data[900] ^ 1]) + data[901:],
+        "garbled": data[:100] + bytes([data[100] ^ 1]) + data[101:],
         "another's": other.read_bytes(),
     }
     path.write_bytes(changed.get(how, data))
@@ -117,19 +118,16 @@ def test_another_users_folder_is_neither_run_nor_changed(root, monkeypatch, caps
     assert {path: path.stat().st_mtime_ns for path in files()} == before
 
 
-@pytest.mark.parametrize("change", ["numba", "kernel", "processor"])
+@pytest.mark.parametrize("change", ["native.lowering.arithmetic", "kernels.abi", "processor"])
 def test_an_upgrade_or_another_processor_compiles_again(monkeypatch, change):
     load(text := source())
     with monkeypatch.context() as patch:
-        if change == "numba":
-            patch.setattr(cache.numba, "__version__", "99")
-        elif change == "kernel":
-            read = cache._module_text
-            patch.setattr(cache, "_module_text", lambda m: read(m) + "#" * (m == "kernels.abi"))
-        else:
-            codegen = type(cache.cpu_target.target_context.codegen())
-            patch.setattr(codegen, "magic_tuple", lambda _: ("another", "processor", ""))
-            patch.setattr(cache, "platform_fingerprint", cache.platform_fingerprint.__wrapped__)
+        read, (*rest, version) = cache._module_text, engine.processor()
+        patch.setattr(cache, "_module_text", lambda m: read(m) + "#" * (m == change))
+        if change == "processor":
+            patch.setattr(engine, "processor", lambda: (*rest, version + ".1"))
+        for name in ("platform_fingerprint", "_compiler_fingerprint"):
+            patch.setattr(cache, name, getattr(cache, name).__wrapped__)
         assert load(text) == (2, False)
     assert load(text) == (2, True)
 
@@ -162,23 +160,17 @@ def test_clearing_deletes_only_entries(root, capsys):
     assert load(text) == (2, False)
 
 
-def test_ctrl_c_stops_a_compilation_at_its_next_pass():
-    passes = []
+def test_ctrl_c_waits_for_the_function_that_is_being_compiled(monkeypatch):
+    def pressed(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return compiler(*arguments)
 
-    class Press(event.Listener):
-        def on_start(self, _):
-            pass
-
-        def on_end(self, _):
-            passes.append(None)
-            if len(passes) == 3:
-                signal.raise_signal(signal.SIGINT)
-
+    compiler = engine.machine_code
+    monkeypatch.setattr(engine, "machine_code", pressed)
     text, before = source(), signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with event.install_listener("numba:run_pass", Press()), pytest.raises(KeyboardInterrupt):
+        with pytest.raises(KeyboardInterrupt):
             load(text)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert len(passes) <= 4
-    assert load(text) == (2, False)
+    assert load(text) == (2, True)
