@@ -55,7 +55,7 @@ def sweeps_in(sampler: Sampler, seconds: float) -> int:
 
 
 def peak_megabytes() -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
+    lines = Path("/proc/self/status").read_text("utf-8").splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import io
 import os
 import runpy
 import sys
@@ -31,6 +32,7 @@ from gibbsgraph.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    _write_any_text()
     options = _parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("always", GibbsGraphWarning)
@@ -53,6 +55,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             _tell("error", "Interrupted.")
             return 130
+
+
+def _write_any_text() -> None:
+    """Windows gives a pipe or a file a legacy code page. Ours is UTF-8, unless the user chose."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING", "").partition(":")[0]
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
 
 
 def _tell(kind: str, message: Any) -> None:
@@ -203,9 +213,7 @@ def _check(options: argparse.Namespace) -> int:
 
 def _explain(options: argparse.Namespace) -> None:
     model = _open_model(options)
-    text = model.explain() + (f"\n\n{model.compile().source}" if options.source else "")
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(model.explain() + (f"\n\n{model.compile().source}" if options.source else ""))
 
 
 def _report(options: argparse.Namespace) -> None:

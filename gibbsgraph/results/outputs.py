@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gibbsgraph.errors import FileError
+from gibbsgraph.files.sharing import once_free
 
 LARGEST_HDF5_RECORD = 1 << 14
 
@@ -29,7 +30,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
-        os.replace(scratch, target)
+        try:
+            once_free(lambda: os.replace(scratch, target))
+        except PermissionError as error:
+            raise FileError(
+                f"Cannot replace {os.fspath(path)!r}: it is open elsewhere, as in Excel or ArviZ, "
+                "or is not yours to replace. Close it, or choose another path."
+            ) from error
 
 
 @contextlib.contextmanager

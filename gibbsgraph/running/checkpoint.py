@@ -4,11 +4,13 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gibbsgraph.errors import FileError, GibbsGraphWarning, SettingsError
+from gibbsgraph.files.sharing import once_free
 from gibbsgraph.running import saved
 from gibbsgraph.running.gathering import gather
 from gibbsgraph.running.locking import Lock
@@ -106,7 +108,9 @@ class Checkpoint:
             self.manifest, self.chains = manifest, {}
             for name in set(os.listdir(folder)) - {self._file.path.name}:
                 if saved.OWN_NAME.fullmatch(name) and name.endswith((".part", ".bin")):
-                    (folder / name).unlink()
+                    # Windows keeps a file that an earlier fit still maps. A later run deletes it.
+                    with suppress(PermissionError):
+                        (folder / name).unlink()
         return self._file
 
     def _larger_file(self, manifest: Manifest, draws: int) -> DrawFile:
@@ -119,7 +123,7 @@ class Checkpoint:
                         larger.copy_from(self._file, number, chain.kept)
                     self._file.close()
                     larger.sync()
-            os.replace(larger.path, path)
+            once_free(partial(os.replace, larger.path, path))
         finally:
             saved.part_of(path).unlink(missing_ok=True)
         saved.sync_folder(self.folder)
@@ -131,7 +135,9 @@ class Checkpoint:
         with reporting(self.folder):
             self._file.sync()
             for number, chain in chains.items():
-                saved.write_chain(self.folder, self.manifest.identity, number, chain)
+                once_free(
+                    partial(saved.write_chain, self.folder, self.manifest.identity, number, chain)
+                )
             saved.sync_folder(self.folder)
 
     def close(self) -> None:
@@ -234,7 +240,7 @@ def read_checkpoint(folder: Path) -> Trace:
             try:
                 file, chains, notes = _read(folder, manifest, "rb")
                 break
-            except FileNotFoundError:  # a run renamed a file just then
+            except (FileNotFoundError, PermissionError):  # a run renamed a file just then
                 if not attempts_left:
                     raise
         states = [chains.get(number) for number in range(manifest.chains)]

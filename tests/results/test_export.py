@@ -27,7 +27,7 @@ def test_dataframe_and_csv_hold_the_exact_draws(tmp_path):
 def test_no_name_becomes_a_formula(tmp_path):
     names = ["=1+1", "+a", "-a", " @a", "\t=a", 'a";=1', "chain"]
     Fit(make_trace({name: normal(1, 2) for name in names})).to_csv(tmp_path / "draws.csv")
-    with open(tmp_path / "draws.csv", newline="") as file:
+    with open(tmp_path / "draws.csv", encoding="utf-8", newline="") as file:
         header = next(csv.reader(file))
     assert header == ["chain", "draw", "'=1+1", "'+a", "'-a", "' @a", r"\t=a", 'a";=1', "chain_2"]
 

@@ -87,7 +87,7 @@ def test_many_middling_arrays_share_one_allowance(draws, moments):
 
 
 def peak_megabytes():
-    with open("/proc/self/status") as status:
+    with open("/proc/self/status", encoding="utf-8") as status:
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1000
 
 

@@ -138,7 +138,7 @@ def test_the_command_saves_the_draws_before_a_failure(tmp_path, capsys, monkeypa
 
 def test_the_command_survives_a_kill_and_then_ctrl_c(sampler, tmp_path):
     folder, output, path = tmp_path / "run", tmp_path / "fit.nc", model_file(tmp_path, "groups")
-    with open(path, "a") as file:
+    with open(path, "a", encoding="utf-8") as file:
         file.write("import gibbsgraph.running.job as job\njob.SAVE_SECONDS = 0.05\n")
     command = [sys.executable, "-m", "gibbsgraph", "run", path, f"--checkpoint={folder}"]
     command += ["--draws=100000", "--thin=1000", "--warmup=100", "--chains=3", f"--output={output}"]
