@@ -26,7 +26,7 @@ _PACKAGE = Path(__file__).parent.parent
 _IMPORTED = time.time()
 _COMPILER = """from gibbsgraph.native.engine import machine_code
 from gibbsgraph.native.lowering.module import lower"""
-_C_TYPES = {"i": ctypes.c_int64, "r": ctypes.c_double, "-": None}
+_C_TYPES: dict[str, Any] = {"i": ctypes.c_int64, "r": ctypes.c_double, "-": None}
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
 

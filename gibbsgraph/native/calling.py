@@ -14,7 +14,7 @@ _ARRAY_LETTERS = {np.dtype(name): kind.value for name, kind in POINTERS.items()}
 class Kernel(Definition):
     """Takes numbers and contiguous numpy arrays, and is compiled at its first call."""
 
-    def __init__(self, *arguments: Any, **options: bool) -> None:
+    def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._compiled: dict[str, Any] = {}
 

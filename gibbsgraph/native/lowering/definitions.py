@@ -50,7 +50,7 @@ def _functions(text: str) -> dict[int, ast.FunctionDef]:
     while waiting:
         node = waiting.pop()
         if isinstance(node, ast.FunctionDef):
-            found[min(part.lineno for part in (node, *node.decorator_list))] = node
+            found[min([node.lineno, *(part.lineno for part in node.decorator_list)])] = node
         waiting += getattr(node, "body", ())
     return found
 

@@ -147,8 +147,8 @@ class Body(Expressions):
         code = self.code
         if step.constant is not None:
             return compare(code, ast.Lt if step.constant > 0 else ast.Gt, count, stop)
-        rises = compare(code, ast.Gt, step, literal(0))
-        return code.select(rises, *(compare(code, s, count, stop) for s in (ast.Lt, ast.Gt)))
+        below, above = (compare(code, sign, count, stop) for sign in (ast.Lt, ast.Gt))
+        return code.select(compare(code, ast.Gt, step, literal(0)), below, above)
 
     def _return(self, value: Value) -> None:
         if declared := self.definition.declared(RESULT):
