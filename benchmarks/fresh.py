@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,13 +27,18 @@ def _is_update(path):
     return b"gibbsgraph_routine_" in path.read_bytes()
 
 
+def _childrens_seconds():
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def run_python(cache, *arguments):
-    """The seconds from start to exit, and what it printed."""
+    """The processor seconds from start to exit, and what it printed."""
     environment = os.environ | {"GIBBSGRAPH_CACHE": str(cache), "OPENBLAS_NUM_THREADS": "1"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    began = time.perf_counter()
+    began = _childrens_seconds()
     command = [sys.executable, *map(str, arguments)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return time.perf_counter() - began, done.stdout
+    return _childrens_seconds() - began, done.stdout

@@ -1,8 +1,9 @@
-"""Seconds from process start to the summary for each file of models/, and a million rows' set-up.
+"""Start-up: from the command to the summary, and the set-up of a million rows.
 
-    python benchmarks/start_up.py [MODEL.py...]
+    python benchmarks/start_up.py [--gallery]
 
-The peer is the same machine's time to import numba, sympy and networkx.
+Times are processor times, as multiples of the time to import the libraries that a statistician's
+script would. With --gallery, every file of models/ is timed too.
 """
 
 import statistics
@@ -22,35 +23,51 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 """
 
 
-def main():
+PEER = "import numpy, scipy.special, networkx, sympy, pandas"
+MODELS = HERE.parent / "models"
+REPEATS = 3
+
+
+def command(cache, verb, path):
+    options = ("--draws", 100) if verb == "run" else ()
+    return fresh.run_python(cache, "-m", "gibbsgraph", verb, path, *options)[0]
+
+
+def first_runs():
+    """What a new user meets, each as a multiple of the peer's time just before."""
     with fresh.own_cache() as cache:
-        peer = min(
-            fresh.run_python(cache, "-c", "import numba, sympy, networkx")[0] for _ in range(3)
-        )
-        print(f"Importing numba, sympy and networkx: {peer:.1f} s")
+        peer = fresh.run_python(cache, "-c", PEER)[0]
+        names = ("logistic_regression", "eight_schools", "eight_schools")
+        return [peer, *(command(cache, "run", MODELS / f"{name}.py") / peer for name in names)]
 
-        def command(verb, path):
-            return fresh.run_python(cache, "-m", "gibbsgraph", verb, path)[0]
 
-        city = command("run", HERE.parent / "models" / "city_sizes.py")
-        print(f"The city model with an empty cache: {city:.1f} s\n")
-        print("| Model | First time | Afterwards | explain |\n|---|---|---|---|")
-        rows = []
-        for path in [*map(Path, sys.argv[1:])] or sorted((HERE.parent / "models").glob("*.py")):
-            command("run", path)
-            fresh.forget_models(cache)
-            rows.append([command(verb, path) for verb in ("run", "run", "explain")])
-            print(
-                f"| {path.stem} | {' | '.join(f'{seconds:.1f}' for seconds in rows[-1])} |",
-                flush=True,
-            )
-        for label, combine in (("median", statistics.median), ("slowest", max)):
-            cells = (f"{combine(column):.1f}" for column in zip(*rows, strict=True))
-            print(f"| {label} | {' | '.join(cells)} |")
+def gallery(cache, peer):
+    print("\n| Model | First time | Afterwards | explain |\n|---|---|---|---|")
+    rows = []
+    for path in sorted(MODELS.glob("*.py")):
+        command(cache, "run", path)
+        fresh.forget_models(cache)
+        rows.append([command(cache, verb, path) / peer for verb in ("run", "run", "explain")])
+        print(f"| {path.stem} | {' | '.join(f'{x:.2f}' for x in rows[-1])} |", flush=True)
+    for label, combine in (("median", statistics.median), ("slowest", max)):
+        print(f"| {label} | {' | '.join(f'{combine(x):.2f}' for x in zip(*rows, strict=True))} |")
+
+
+def main():
+    first_runs()  # which writes the bytecode that an installed package has
+    runs = [first_runs() for _ in range(REPEATS)]
+    peer, *ratios = map(statistics.median, zip(*runs, strict=True))
+    print(f"{PEER}: {peer:.2f} s")
+    labels = ("logistic_regression.py, empty cache", "then eight_schools.py", "the same again")
+    for label, ratio in zip(labels, ratios, strict=True):
+        print(f"{label}: {ratio:.2f} times that")
+    with fresh.own_cache() as cache:
         fresh.run_python(cache, "-c", MILLION_ROWS)
         fresh.forget_models(cache)
         seconds, megabytes = fresh.run_python(cache, "-c", MILLION_ROWS)
-        print(f"\nA million rows, four chains ready: {seconds:.1f} s, {megabytes.strip()} MB")
+        print(f"A million rows, four chains ready: {seconds:.1f} s, {megabytes.strip()} MB")
+        if "--gallery" in sys.argv:
+            gallery(cache, peer)
 
 
 if __name__ == "__main__":

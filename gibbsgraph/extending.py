@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import sympy
-
+from gibbsgraph.algebra.lazy_sympy import sympy
 from gibbsgraph.algebra.nodes import Symbol
 from gibbsgraph.conjugacy.user_rules import USER_RULES, Rule
 from gibbsgraph.distributions.catalogue import BUILT_IN, USERS

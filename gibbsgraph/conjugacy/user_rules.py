@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
-import sympy
-
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import always
 from gibbsgraph.algebra.from_sympy import from_sympy
+from gibbsgraph.algebra.lazy_sympy import sympy
 from gibbsgraph.algebra.nodes import ZERO, Const, Expr, Symbol
 from gibbsgraph.conjugacy.conditional import Match
 from gibbsgraph.conjugacy.kernel import Kernel

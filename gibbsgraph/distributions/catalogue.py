@@ -2,8 +2,7 @@
 
 from math import inf
 
-from sympy import log
-
+from gibbsgraph.algebra.lazy_sympy import log
 from gibbsgraph.distributions import continuous, discrete, multivariate
 from gibbsgraph.distributions.family import Family, scalar_family
 

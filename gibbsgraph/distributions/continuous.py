@@ -4,12 +4,11 @@ from math import inf, pi
 from math import log as ln
 from typing import Any
 
-from sympy import Abs, Function, exp, log, loggamma, sqrt
-
+from gibbsgraph.algebra.lazy_sympy import Abs, exp, log, loggamma, sqrt, undefined
 from gibbsgraph.distributions.family import scalar_family
 
 _LOG_ROOT_TWO_PI = ln(2 * pi) / 2
-_softplus, _log1p = Function("softplus"), Function("log1p")
+_softplus, _log1p = undefined("softplus"), undefined("log1p")
 
 
 def _positive(*names: str) -> dict[str, str]:
@@ -198,7 +197,7 @@ GENERALIZED_GAMMA = scalar_family(
 NONCENTRAL_CHI_SQUARED = scalar_family(
     "NoncentralChiSquared",
     "noncentral_chi_squared",
-    lambda x, df, noncentrality: Function("log_density_noncentral_chi_squared")(
+    lambda x, df, noncentrality: undefined("log_density_noncentral_chi_squared")(
         x, df, noncentrality
     ),
     kinds={"df": "positive", "noncentrality": "not_negative"},
@@ -209,7 +208,7 @@ NONCENTRAL_CHI_SQUARED = scalar_family(
 NONCENTRAL_T = scalar_family(
     "NoncentralT",
     "noncentral_t",
-    lambda x, mean, precision, df: Function("log_density_noncentral_t")(x, mean, precision, df),
+    lambda x, mean, precision, df: undefined("log_density_noncentral_t")(x, mean, precision, df),
     kinds=_positive("precision", "df"),
     middle=lambda mean, precision, df: (mean, 1 / sqrt(precision)),
 )

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import sympy
-
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.from_sympy import from_sympy
+from gibbsgraph.algebra.lazy_sympy import sympy
 from gibbsgraph.algebra.nodes import INFINITY, MINUS_INFINITY, Expr
 from gibbsgraph.distributions.family import Formula, ScalarFamily
 from gibbsgraph.errors import ModelError

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from sympy import Function, Max, Min, log, loggamma, sqrt
-
 from gibbsgraph.algebra import build
+from gibbsgraph.algebra.lazy_sympy import Max, Min, log, loggamma, sqrt, undefined
 from gibbsgraph.algebra.nodes import ZERO, Array, Expr
 from gibbsgraph.algebra.rewrite import element
 from gibbsgraph.distributions.continuous import log_beta
@@ -94,7 +93,7 @@ BETA_BINOMIAL = scalar_family(
 HYPERGEOMETRIC = scalar_family(
     "Hypergeometric",
     "hypergeometric",
-    lambda x, n1, n2, m1, psi: Function("log_density_hypergeometric")(x, n1, n2, m1, psi),
+    lambda x, n1, n2, m1, psi: undefined("log_density_hypergeometric")(x, n1, n2, m1, psi),
     discrete=True,
     kinds={"n1": "count", "n2": "count", "m1": "count", "psi": "positive"},
     relations=lambda n1, n2, m1, psi: {"m1 must not be above n1 + n2": m1 <= n1 + n2},

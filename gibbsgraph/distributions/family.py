@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import inspect
+import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
-import sympy
-
 from gibbsgraph.algebra import build
-from gibbsgraph.algebra.from_sympy import from_sympy
+from gibbsgraph.algebra.from_sympy import Recipe, follow, recipe_of
+from gibbsgraph.algebra.lazy_sympy import sympy
 from gibbsgraph.algebra.nodes import INFINITY, MINUS_INFINITY, ZERO, Expr, Index
 from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.native.cache import derived_from
 
 Formula = Callable[..., Any]
 
@@ -127,37 +128,59 @@ class ScalarFamily(Family):
     def symbols(self) -> tuple[Any, ...]:
         return tuple(sympy.Symbol(name) for name in self.parameters)
 
-    @cached_property
-    def formula(self) -> tuple[Any, Any]:
-        """The value's symbol, and the sympy log density."""
-        value = sympy.Dummy("x")
-        return value, self.density(value, *self.symbols)
+    def _read_formulas(self) -> dict[str, Any]:
+        symbols, value = self.symbols, sympy.Dummy("x")
+        relations = self.relations(*symbols).items()
+        return {
+            "density": recipe_of(self.density(value, *symbols), (value, *symbols)),
+            "relations": {text: recipe_of(relation, symbols) for text, relation in relations},
+            "ends": [recipe_of(end, symbols) for end in self.ends(*symbols)],
+            "middle": [recipe_of(part, symbols) for part in self.middle(*symbols)],
+        }
 
-    def _read(self, formula: Any, parameters: Sequence[Expr]) -> Expr:
-        return from_sympy(formula, dict(zip(self.symbols, parameters, strict=True)))
+    @cached_property
+    def _recipes(self) -> dict[str, Any]:
+        if self in _BUILT_IN:
+            return _built_in_recipes(tuple(_BUILT_IN))[self.name]
+        return self._read_formulas()
+
+    def _pair(self, name: str, parameters: Sequence[Expr]) -> tuple[Expr, Expr]:
+        first, second = self._recipes[name]
+        return follow(first, parameters), follow(second, parameters)
 
     def log_density(self, value: Expr, parameters: Sequence[Expr]) -> Expr:
-        symbol, formula = self.formula
-        symbols = zip((symbol, *self.symbols), (value, *parameters), strict=True)
-        return from_sympy(formula, dict(symbols))
+        return follow(self._recipes["density"], (value, *parameters))
 
     def requirements(self, parameters: Sequence[Expr]) -> list[Condition]:
         named = dict(zip(self.parameters, parameters, strict=True))
+        relations: dict[str, Recipe] = self._recipes["relations"]
         return [require(kind, name, named[name]) for name, kind in self.kinds.items()] + [
-            Condition(self._read(relation, parameters), text)
-            for text, relation in self.relations(*self.symbols).items()
+            Condition(follow(relation, parameters), text) for text, relation in relations.items()
         ]
 
     def support(self, parameters: Sequence[Expr]) -> tuple[Expr, Expr]:
-        lower, upper = self.ends(*self.symbols)
-        return self._read(lower, parameters), self._read(upper, parameters)
+        return self._pair("ends", parameters)
 
     def typical(self, parameters: Sequence[Expr]) -> tuple[Expr, Expr]:
-        centre, spread = self.middle(*self.symbols)
-        return self._read(centre, parameters), self._read(spread, parameters)
+        return self._pair("middle", parameters)
+
+
+_BUILT_IN: list[ScalarFamily] = []
+
+
+@cache
+def _built_in_recipes(families: tuple[ScalarFamily, ...]) -> dict[str, dict[str, Any]]:
+    """Kept in the cache, so that a later run need not import sympy."""
+
+    def read() -> bytes:
+        return json.dumps({family.name: family._read_formulas() for family in families}).encode()
+
+    modules = {family.density.__module__ for family in families}
+    return dict(json.loads(derived_from(sorted(modules), read)))
 
 
 def scalar_family(name: str, key: str | None, density: Formula, **fields: Any) -> ScalarFamily:
-    """The parameters are the density's arguments after the first."""
+    """A built-in family. Its parameters are the density's arguments after the first."""
     parameters = tuple(inspect.signature(density).parameters)[1:]
-    return ScalarFamily(name, key, parameters, density=density, **fields)
+    _BUILT_IN.append(ScalarFamily(name, key, parameters, density=density, **fields))
+    return _BUILT_IN[-1]

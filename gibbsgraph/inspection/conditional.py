@@ -16,7 +16,6 @@ from gibbsgraph.graph.dag import named_graph
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.inspection.formulas import loop
 from gibbsgraph.inspection.numbers import numbers_at
-from gibbsgraph.inspection.parameters import sympy_parameters
 from gibbsgraph.inspection.plates import derive_for_reading
 
 _NOT_SAMPLED = {
@@ -137,6 +136,8 @@ class Conditional:
         """The parameters, the indices of each, and the constants in them."""
         if self.family is None:
             return {}, {}, {}
+        from gibbsgraph.inspection.parameters import sympy_parameters  # which imports sympy
+
         return sympy_parameters(self._joint, self._derivations)
 
     def at(self, /, **values: Any) -> dict[str, Any]:

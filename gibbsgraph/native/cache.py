@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -128,3 +128,11 @@ def compile_definition(definition: Definition, letters: str) -> Compiled:
     """Any function of the subset, for arguments of these kinds."""
     text, result = lower(definition, [Kind(letter) for letter in letters])
     return Compiled(_address(definition.__name__, [text], lambda: text), result.value + letters)
+
+
+def derived_from(modules: Iterable[str], derive: Callable[[], bytes]) -> bytes:
+    """What `derive` gives, kept until one of these modules of ours, or one it imports, changes."""
+    key = _digest(*with_imports("".join(f"import {module}\n" for module in modules)))[:40]
+    if (payload := read_entry(key)) is None:
+        write_entry(key, payload := derive(), quiet=True)
+    return payload

@@ -73,7 +73,8 @@ def read_entry(key: str) -> bytes | None:
     return payload if checksum == _checksum(key, payload) else None
 
 
-def write_entry(key: str, payload: bytes) -> None:
+def write_entry(key: str, payload: bytes, quiet: bool = False) -> None:
+    """Unless `quiet`, the first failure in a folder gets a warning."""
     folder = cache_folder()
     try:
         folder.parent.mkdir(0o700, parents=True, exist_ok=True)
@@ -93,7 +94,7 @@ def write_entry(key: str, payload: bytes) -> None:
             _room[folder] = limits.MAX_CACHE_BYTES // 16
             _shrink(folder, limits.MAX_CACHE_BYTES * 3 // 4)
     except OSError as error:
-        if folder not in _unusable:
+        if not quiet and folder not in _unusable:
             _unusable.add(folder)
             warnings.warn(
                 f"Compiled code cannot be kept in {str(folder)!r} ({_reason(error)}), so each run "
