@@ -1,7 +1,7 @@
 """Reductions in their cheapest form, and computing once whatever depends on data alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -72,6 +72,20 @@ def _summed(indices: Sequence[Index], body: Expr) -> Expr:
     return build.multiply(
         scale, *(build.sum_over([index], 1) for index in unused), build.sum_over(used, body)
     )
+
+
+def row_data(exprs: Iterable[Expr], own: frozenset[Index]) -> list[Expr]:
+    """The largest parts that depend on the row and on nothing that changes."""
+    found, stack, seen = [], list(exprs), set()
+    while stack:
+        node = stack.pop()
+        if node not in seen and node.free & own:
+            seen.add(node)
+            if node.reads or not node.free <= own:
+                stack.extend(node.args)
+            else:
+                found.append(node)
+    return found
 
 
 def _is_plain(expr: Expr) -> bool:

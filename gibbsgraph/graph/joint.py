@@ -29,6 +29,7 @@ from gibbsgraph.graph.ownership import (
 )
 from gibbsgraph.graph.reads import input_reads, target_elements
 from gibbsgraph.graph.supports import check_fixed_values
+from gibbsgraph.graph.unrolling import Facts
 from gibbsgraph.graph.weights import sums_to_one
 from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.rows import restrict
@@ -125,8 +126,8 @@ def _analyse(program: Program) -> Joint:
     for density in densities:
         check_fixed_values(program, density, constants)
     unknowns = [s for s in densities if isinstance(s, Draw) and not s.variable.constant]
-    simplexes = [draw for draw in unknowns if draw.family.structure == "simplex"]
-    terms = tuple(density_term(density, simplexes, constants) for density in densities)
+    facts = Facts([*unknowns, *stored], constants)
+    terms = tuple(density_term(density, facts) for density in densities)
     groups = tuple(ordered_groups(program, [*unknowns, *stored]))
     return Joint(program, constants, terms, groups, tuple(inliner.definitions))
 
@@ -166,10 +167,10 @@ def _split(draw: Draw, constants: Constants) -> Iterator[Draw]:
             yield part
 
 
-def density_term(statement: Density, simplexes: list[Draw], constants: Constants) -> Term:
+def density_term(statement: Density, facts: Facts) -> Term:
     density = statement.log_density
     if isinstance(statement, Draw) and statement.family in (CATEGORICAL, MULTINOMIAL):
         normaliser = total(statement.parameters[statement.family.parameters.index("p")])
-        if normaliser.reads and sums_to_one(normaliser, statement.domain, simplexes, constants):
+        if normaliser.reads and sums_to_one(normaliser, statement.domain, facts):
             density = substitute(density, {normaliser: ONE})
     return make_term(statement, accurate_logs(density))

@@ -6,6 +6,7 @@ from gibbsgraph.conjugacy.conditional import Derivation
 from gibbsgraph.conjugacy.derive import derive
 from gibbsgraph.graph.inlining import Inliner
 from gibbsgraph.graph.joint import Joint, density_term
+from gibbsgraph.graph.unrolling import Facts
 from gibbsgraph.ir.statements import Draw
 
 
@@ -21,9 +22,9 @@ def derive_for_reading(joint: Joint, draw: Draw) -> Derivation:
     if not split:
         return derivation
     inliner = Inliner(joint.outputs, constants)
-    simplexes = [unknown for unknown in joint.unknowns if unknown.family.structure == "simplex"]
+    facts = Facts([*joint.unknowns, *joint.stored], constants)
     wholes = [
-        density_term(inliner.inline(constants.resolve_inputs(statement)), simplexes, constants)
+        density_term(inliner.inline(constants.resolve_inputs(statement)), facts)
         for statement in joint.program.statements
         if isinstance(statement, Draw) and statement.name in split
     ]

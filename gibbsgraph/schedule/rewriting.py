@@ -1,14 +1,15 @@
 """What the passes that replace terms of the joint density have in common."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import evaluate
-from gibbsgraph.algebra.nodes import Expr, Index, Ref, Variable, table
+from gibbsgraph.algebra.nodes import Expr, Ref, Variable, table
 from gibbsgraph.algebra.rewrite import transform
+from gibbsgraph.algebra.sums import row_data
 from gibbsgraph.conjugacy.derive import derive
 from gibbsgraph.conjugacy.totals import ChildLists, Totals
 from gibbsgraph.graph.joint import Joint, Term
@@ -100,17 +101,3 @@ def merge_equal_rows(factor: Factor) -> Factor:
     merged = factor.over(*list_rows(domain, first))
     weight = Ref(table(f"rows_{factor.name}", counts), merged.domain)
     return replace(merged, log_density=build.multiply(weight, merged.log_density))
-
-
-def row_data(exprs: Iterable[Expr], own: frozenset[Index]) -> list[Expr]:
-    """The largest parts that depend on the row and on nothing that changes."""
-    found, stack, seen = [], list(exprs), set()
-    while stack:
-        node = stack.pop()
-        if node not in seen and node.free & own:
-            seen.add(node)
-            if node.reads or not node.free <= own:
-                stack.extend(node.args)
-            else:
-                found.append(node)
-    return found

@@ -17,13 +17,14 @@ from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import evaluate, shape_of
 from gibbsgraph.algebra.nodes import ONE, ZERO, Const, Expr, Index, Reduce, Ref, is_op, table
 from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.algebra.sums import row_data
 from gibbsgraph.distributions.continuous import LOG_NORMAL, NORMAL
 from gibbsgraph.graph.joint import Term
 from gibbsgraph.ir.rows import list_rows
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.schedule.draft import Draft
 from gibbsgraph.schedule.gaussian.parts import Numbers, Reals, separate
-from gibbsgraph.schedule.rewriting import Standing, rewritten, row_data
+from gibbsgraph.schedule.rewriting import Standing, rewritten
 
 _FEWEST_ROWS = 100
 _WORTHWHILE = 0.7  # the share of the rows that may remain
