@@ -36,6 +36,8 @@ class Distribution:
     def read(self, name: str, values: Sequence[Value]) -> tuple[Expr, ...]:
         """The arguments as scalars and arrays. All arrays have one length."""
         self.require_count(name, len(values))
+        if self.family is discrete.CATEGORICAL:
+            values = [value.padded() for value in values]
         arguments = [
             value.array(rank, f"{word} of {name}") if rank else value.scalar(f"{word} of {name}")
             for word, rank, value in zip(self.names, self.ranks, values, strict=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -13,15 +14,18 @@ from numpy.typing import NDArray
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
 from gibbsgraph.algebra.nodes import ONE, ZERO, Const, Expr, Index, Ref, Variable, table
+from gibbsgraph.bugs.fixed import NotFixedError
 from gibbsgraph.bugs.functions import FUNCTIONS, call_function, require_count
 from gibbsgraph.bugs.plates import Plate
 from gibbsgraph.bugs.probability import PROBABILITY_FUNCTIONS, call_probability
+from gibbsgraph.bugs.reach import Reach, is_random
 from gibbsgraph.bugs.tree import Call, Loop, Name, Number, Place, Term
 from gibbsgraph.bugs.values import (
     Axis,
     Mismatch,
     Ragged,
     Value,
+    Window,
     concatenate,
     elementwise,
     flatten,
@@ -86,7 +90,7 @@ class Reader:
     def target(self, name: Name) -> Value:
         """The elements on the left of a relation, with indices that depend on data alone."""
         variable = self.scope.variable(name)
-        subscripts = self._subscripts(name, variable)
+        subscripts = self._subscripts(name, variable, left=True)
         return self._cells(variable, [self.fixed_subscript(each, name) for each in subscripts])
 
     def fixed_subscript(self, subscript: Value, name: Name) -> Value:
@@ -109,7 +113,7 @@ class Reader:
         values = _whole(self.scope.fixed(expr, grid(indices), place, what), place, what)
         return values.reshape((1,) * (len(indices) - values.ndim) + values.shape)
 
-    def _subscripts(self, name: Name, variable: Variable) -> list[Value]:
+    def _subscripts(self, name: Name, variable: Variable, left: bool = False) -> list[Value]:
         terms = name.subscripts or (None,) * len(variable.shape)
         if len(terms) != len(variable.shape):
             rank = len(variable.shape)
@@ -122,9 +126,50 @@ class Reader:
             if term is None:
                 index = Index(next(self._letters), extent, 1)
                 subscripts.append(over([index], index + 1))
+            elif isinstance(term, Call) and term.name == ":" and not left:
+                subscripts.append(self._slice(term, extent))
             else:
                 subscripts.append(flatten(self.value(term)))
         return subscripts
+
+    def _slice(self, call: Call, extent: int) -> Value:
+        """A range that is a subscript on the right, where its ends may be random."""
+        try:
+            return self.value(call)
+        except NotFixedError:
+            ends = [self.scalar(term, "Each end of a range") for term in call.arguments]
+            random = [is_random(self.scope, (v.name for v in end.reads)) for end in ends]
+            if not any(random):
+                raise
+        reach, domain, limits = Reach(self.scope), self.plate.domain, []
+        for side, (end, term) in enumerate(zip(ends, call.arguments, strict=True)):
+            if random[side]:
+                low, high = reach.of(end, grid(domain))
+                limit = np.floor(high.clip(0, extent)) if side else np.ceil(low.clip(1, extent + 1))
+                limits.append(np.array(limit, ndmin=len(domain)))
+            else:
+                limits.append(self.whole(end, term.place, "Each end of a range"))
+                ends[side] = _frozen(end, limits[side], domain, "end")
+        return self._window(ends[0], ends[1], limits[0], limits[1], extent)
+
+    def _window(
+        self, first: Expr, last: Expr, least: NDArray[Any], most: NDArray[Any], extent: int
+    ) -> Value:
+        """The range first:last, on an axis that runs from `least` to `most` in each row."""
+        domain, lengths = self.plate.domain, np.maximum(most - least + 1, 0)
+        origin = _tabled(least, domain, "start")
+        index = Index(next(self._letters), int(lengths.max()), 1)
+        # An end outside the array stops the run, unless the range is empty and reads nothing.
+        low, high = (
+            build.call("checked", end - 1, extent) + 1 if end.reads else end
+            for end in (first, last)
+        )
+        filled = build.less_equal(first, last)
+        start = build.where(filled, low, first) - origin if first.reads else ZERO
+        window = Window(start, build.where(filled, high - low + 1, 0), last - first)
+        count = _tabled(lengths, domain, "length")
+        axis = Axis(index) if isinstance(count, Const) else Axis(index, count, lengths)
+        return over([replace(axis, window=window)], index + origin)
 
     def _cells(self, variable: Variable, subscripts: Sequence[Value]) -> Value:
         axes = [axis for subscript in subscripts for axis in subscript.axes]
@@ -231,9 +276,15 @@ def _whole(values: NDArray[Any], place: Place, what: str) -> NDArray[Any]:
 
 def _frozen(expr: Expr, values: NDArray[Any], indices: Sequence[Index], name: str) -> Expr:
     """An expression with these whole values that reads no node."""
+    varies = not values.size or np.ptp(values)
+    if varies and not expr.reads and np.all(Evaluator(grid(indices))(expr) == values):
+        return expr
+    return _tabled(values, indices, name)
+
+
+def _tabled(values: NDArray[Any], indices: Sequence[Index], name: str) -> Expr:
+    """Whole values with an axis for each index, of length 1 where they do not depend on it."""
     if values.size and not np.ptp(values):
         return Const(values.flat[0])
-    if not expr.reads and np.all(Evaluator(grid(indices))(expr) == values):
-        return expr
     used = [index for index, length in zip(indices, values.shape, strict=True) if length != 1]
     return Ref(table(name, values.squeeze().astype(np.int64)), tuple(used))

@@ -114,7 +114,7 @@ def _matrix_product(x: Value, y: Value) -> Value:
     shared = x.axes[-1]
     if len(x.axes) > 2 or len(y.axes) > 2 or not shared.matches(y.axes[0]):
         raise Mismatch(f"%*% cannot multiply {describe(x.shape)} by {describe(y.shape)}.")
-    product = Value(x.body * y.at(shared.index, *y.indices[1:]), (shared,))
+    product = Value(x.body * y.at(shared.place_in(y.axes[0]), *y.indices[1:]), (shared,))
     axes = x.axes[:-1] + y.axes[1:]
     return Value(product.reduce("sum"), over(axes, x.body).axes, x.transposed and len(axes) == 1)
 

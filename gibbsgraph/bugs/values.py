@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra import build
-from gibbsgraph.algebra.nodes import ZERO, Array, Const, Expr, Index, Operand, Ref, table
+from gibbsgraph.algebra.nodes import (
+    ONE,
+    TRUE,
+    ZERO,
+    Array,
+    Const,
+    Expr,
+    Index,
+    Operand,
+    Ref,
+    is_op,
+    table,
+)
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.limits import require_size
 
@@ -27,26 +40,84 @@ class Ragged(Exception):
         self.lengths = lengths
 
 
+RANDOM_LENGTH = (
+    "A range with a random end has no fixed length. It can stand only inside sum, prod, mean, sd, "
+    "min, max, inprod and length, in a product with %*%, or as the weights of dcat."
+)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The part of an axis that a range with a random end covers: `length` places from `start`."""
+
+    start: Expr
+    length: Expr
+    span: Expr  # the last place less the first, as it was written
+
+    def covers(self, place: Expr) -> Expr:
+        return build.all_of(
+            build.less_equal(self.start, place) if self.start is not ZERO else TRUE,
+            build.less(place, self.start + self.length),
+        )
+
+
+def _difference(first: Expr, second: Expr) -> Expr:
+    """With the terms that they share cancelled."""
+    weights: dict[Expr, float] = defaultdict(float)
+    waiting = [(1.0, first), (-1.0, second)]
+    while waiting:
+        weight, term = waiting.pop()
+        number, rest = build.split_number(term)
+        if is_op(rest, "add"):
+            waiting += [(weight * number, arg) for arg in rest.args]
+        else:
+            weights[rest] += weight * number
+    return build.add(*(weight * term for term, weight in weights.items()))
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A ragged axis has its length in each row both as a formula and as numbers."""
+    """A ragged axis has its length in each row both as a formula and as numbers.
+
+    The axis of a range with a random end runs over every place that the range can reach, and its
+    `window` says which of them count.
+    """
 
     index: Index
     count: Expr | None = None
     lengths: NDArray[Any] | None = None
+    window: Window | None = None
 
     @property
     def length(self) -> Expr:
+        if self.window:
+            return self.window.length
         return Const(self.index.extent) if self.count is None else self.count
 
     @property
     def extent(self) -> int:
         """The one length that all rows share."""
+        if self.window:
+            raise Mismatch(RANDOM_LENGTH)
         if self.lengths is not None:
             raise Ragged(self.lengths)
         return self.index.extent
 
+    def place_in(self, other: Axis) -> Expr:
+        """The place on a matching axis that goes with this axis's index."""
+        if self.window and other.window:
+            return self.index + _difference(other.window.start, self.window.start)
+        return self.index
+
     def matches(self, other: Axis) -> bool:
+        if self.window or other.window:
+            spans = [axis.window.span for axis in (self, other) if axis.window]
+            if len(spans) < 2 or _difference(*spans) is not ZERO:
+                raise Mismatch(
+                    "These arrays may differ in length, since a range has a random end. Give "
+                    "each the same range, as in inprod(x[1:n], w[1:n])."
+                )
+            return True
         if self.lengths is not None and other.lengths is not None:
             return bool(np.all(self.lengths == other.lengths)) or self.extent == other.extent
         return self.extent == other.extent
@@ -77,6 +148,8 @@ class Value:
     def rectangular(self) -> Value:
         """This value, once the plate is split so that each axis has one length."""
         for axis in self.axes:
+            if axis.window:
+                raise Mismatch(RANDOM_LENGTH)
             if axis.lengths is not None:
                 raise Ragged(axis.lengths)
         return self
@@ -94,8 +167,18 @@ class Value:
     def reduce(self, name: str) -> Expr:
         body = self.body
         for axis in reversed(self.axes):
+            if axis.window:
+                body = build.where(axis.window.covers(axis.index), body, build.NEUTRAL[name])
             body = build.reduce_over(name, axis.index, body, axis.count)
         return body
+
+    def padded(self) -> Value:
+        """A vector of random length as one of fixed length, with zeros after its last element."""
+        if len(self.axes) != 1 or (window := self.axes[0].window) is None:
+            return self
+        axis = replace(self.axes[0], window=None)
+        inside = build.less(axis.index, window.length)
+        return Value(build.where(inside, self.at(axis.index + window.start), 0), (axis,))
 
     def scalar(self, what: str) -> Expr:
         if self.shape:
@@ -122,7 +205,7 @@ def over(axes: Sequence[Axis | Index], body: Expr) -> Value:
     """A value on these axes, less those of length 1."""
     every = [axis if isinstance(axis, Axis) else Axis(axis) for axis in axes]
     require_size("An array in the model", [axis.index.extent for axis in every])
-    single = {axis.index: ZERO for axis in every if axis.index.extent == 1 and axis.count is None}
+    single = {axis.index: ZERO for axis in every if axis.length is ONE}
     return Value(substitute(body, single), tuple(a for a in every if a.index not in single))
 
 
@@ -136,7 +219,10 @@ def elementwise(name: str, function: Callable[..., Expr], *values: Value) -> Val
         if not first.matches(other):
             shapes = f"{describe(first.shape)} and {describe(other.shape)}"
             raise Mismatch(f"The arguments of {name} must have one shape, but are {shapes}.")
-    bodies = [value.at(*first.indices) if value.axes else value.body for value in values]
+    bodies = [
+        value.at(*map(Axis.place_in, first.axes, value.axes)) if value.axes else value.body
+        for value in values
+    ]
     return Value(function(*bodies), first.axes, any(value.transposed for value in arrays))
 
 
