@@ -18,7 +18,7 @@ from gibbsgraph.inspection.explanation import Explanation
 from gibbsgraph.inspection.outline import outline
 from gibbsgraph.inspection.picture import Picture, make_scene, picture_format
 from gibbsgraph.ir.program import Program
-from gibbsgraph.limits import require_model_file
+from gibbsgraph.limits import limited_memory, require_model_file
 from gibbsgraph.results.fit import Fit
 from gibbsgraph.results.outputs import replacing
 from gibbsgraph.results.prior import prior_fit
@@ -50,6 +50,7 @@ class Model(Declarations):
         super().__init__(coords)
         self._analysed: tuple[int, Joint] | None = None
 
+    @limited_memory()
     def _joint(self) -> Joint:
         if self._analysed is None or self._analysed[0] != self._revision:
             self._analysed = self._revision, analyse(self._lower())
@@ -74,10 +75,12 @@ class Model(Declarations):
         """The names of a node's parents, its children and their other parents."""
         return markov_blanket(self.graph, name)
 
+    @limited_memory()
     def conditional(self, name: str) -> Conditional:
         """A node's full conditional, whatever the schedule does with it."""
         return conditional_of(self._joint(), name)
 
+    @limited_memory()
     def explain(self, name: str | None = None, **choices: Any) -> Explanation:
         """Every derivation and update, or one node's. It takes the arguments of `compile`."""
         if name is not None:
@@ -85,6 +88,7 @@ class Model(Declarations):
         description = describe(self._joint(), self._schedule(**choices), name)
         return Explanation(outline(description, whole=name is None))
 
+    @limited_memory()
     def draw(
         self, path: str | os.PathLike[str] | None = None, blanket: str | None = None, **choices: Any
     ) -> Picture:
@@ -102,6 +106,7 @@ class Model(Declarations):
         _require_keywords(choices, Model.compile)
         return plan(self._joint(), _options(**choices))
 
+    @limited_memory()
     def compile(
         self,
         scan: str = "systematic",
@@ -112,6 +117,7 @@ class Model(Declarations):
         """Derive the conditionals and plan a sweep."""
         return Sampler(self._joint(), self._lower, _options(scan, optimize, blocks, updates))
 
+    @limited_memory()
     def check(self, *, seed: int = 0, **choices: Any) -> Check:
         """Test this model's updates numerically. It takes the arguments of `compile`."""
         _require_keywords(choices, Model.compile)
@@ -121,6 +127,7 @@ class Model(Declarations):
     def _blank(self) -> Joint:
         return analyse(self._lower(None, True))
 
+    @limited_memory()
     def sample_prior(self, draws: int = 1000, *, data: Any = None, **settings: Any) -> Fit:
         """Draws of every node, the observed ones too, as if nothing had been observed."""
         _require_keywords(settings, Sampler.sample)
@@ -131,6 +138,7 @@ class Model(Declarations):
         trace = prior.sample(draws, **settings)._trace
         return prior_fit(trace, self._lower(), same_rows=not new)
 
+    @limited_memory()
     def sample(self, draws: int = 1000, **settings: Any) -> Fit:
         """`compile().sample(...)`: run the chains, and keep `draws` draws of each.
 
@@ -206,6 +214,7 @@ class _BugsModel(Model):
         raise ModelError(f"The node {node.name!r} cannot be added to a BUGS model. Edit its text.")
 
 
+@limited_memory()
 def parse_bugs(text: str, data: Any = None) -> Model:
     """A model from BUGS text. `data` is whatever `read_data` takes."""
     if not isinstance(text, str) or (text.strip() and "{" not in text and os.path.isfile(text)):
@@ -215,6 +224,7 @@ def parse_bugs(text: str, data: Any = None) -> Model:
     return _BugsModel(text, data, None)
 
 
+@limited_memory()
 def read_bugs(path: str | os.PathLike[str], data: Any = None) -> Model:
     """A model from a BUGS or JAGS file. `data` is whatever `read_data` takes."""
     if isinstance(path, str) and "{" in path and not os.path.exists(path) and "~" in path:

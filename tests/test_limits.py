@@ -11,6 +11,7 @@ import pytest
 import gibbsgraph as gg
 from gibbsgraph import limits
 from gibbsgraph.errors import LimitError
+from tests.results.traces import make_trace
 from tests.running.runs import forked, quietly
 
 ELEMENTS = f"{limits.MAX_ELEMENTS:,}"
@@ -37,6 +38,24 @@ def nested(x, depth):
     for _ in range(depth):
         x = gg.sin(x)
     gg.Normal("y", x, sd=1, observed=[0.0] * 3)
+
+
+def running_total(name, rows):
+    body = f"for (i in 1:{rows}) {{ e[i] ~ dnorm(0, 1); y[i] ~ dnorm(sum({name}[1:i]), 1) }}"
+    return bugs(body, x=np.ones(rows), y=np.ones(rows))
+
+
+def many_rows(gap=1.0):
+    with gg.Model() as model:
+        mean = gg.Normal("mean", 0, sd=1)
+        gg.Normal("y", mean, sd=1, observed=np.ones(200_000))
+        gg.Normal("v", mean, sd=1, observed=[1.0, gap])
+    return model.sample(seed=1, progress=False)
+
+
+def wide_table(_):
+    draws = {"x": np.broadcast_to(0.0, (4, 1000, 200_000))}
+    gg.Fit(make_trace(draws)).to_dataframe()
 
 
 def sparse_file(name, size, read):
@@ -67,6 +86,12 @@ CASES = {
         bugs("for (i in 1:1.0E5) { for (j in 1:i) { x[i, j] ~ dnorm(0, 1) } }"),
         ELEMENTS,
     ),
+    "running total": (running_total("x", 100_000), f"{limits.MAX_TERMS:,}"),
+    "running total of unknowns": (running_total("e", 30_000), ELEMENTS),
+    "predictions": (lambda _: many_rows().predict(), "available"),
+    "log likelihood": (lambda _: many_rows().log_likelihood(), "available"),
+    "completed data": (lambda _: many_rows(gap=np.nan).imputations(4000), "available"),
+    "an allocation that nothing foresaw": (wide_table, "available"),
     "one far element": (bugs("x[1.0E13] ~ dnorm(0, 1)"), ELEMENTS),
     "range": (bugs("x ~ dnorm(sum(1:1.0E13), 1)"), ELEMENTS),
     "rep": (bugs("x ~ dcat(rep(1, 1.0E13))"), ELEMENTS),

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gibbsgraph.algebra.evaluate import evaluate
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.errors import DataError, ModelError
-from gibbsgraph.graph.reads import Read, target_elements
+from gibbsgraph.graph.reads import Read, Slab, target_elements
 from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.statements import Assignment, Define, Statement
 
@@ -71,21 +70,27 @@ def check_targets(program: Program) -> None:
 
 def check_range(program: Program, statement: Statement, read: Read) -> None:
     """Each index that is not random is a whole number inside its axis."""
+    for slab in read.slabs(read.varying):
+        _check_slab(program, statement, read, slab)
+
+
+def _check_slab(program: Program, statement: Statement, read: Read, slab: Slab) -> None:
     indices, base = read.varying, program.index_base
-    happens = evaluate(read.guard, indices) != 0
+    happens = slab.values(read.guard) != 0
     for axis, (arg, extent) in enumerate(zip(read.ref.args, read.variable.shape, strict=True)):
         if arg.reads:
             continue
-        place = evaluate(arg, indices)
+        place = slab.values(arg)
         wrong = happens & ~((place >= 0) & (place < extent) & (place == np.floor(place)))
         if wrong.any():
             row, name = first_true(wrong), read.variable.name
             shown = [
-                "..." if other.reads else number(evaluate(other, indices)[row] + base)
+                "..." if other.reads else number(slab.values(other)[row] + base)
                 for other in read.ref.args
             ]
+            at = _at(indices, (row[0] + slab.first, *row[1:]) if row else ())
             raise ModelError(
-                f"Index out of range in {mention(statement)}{_at(indices, row)}: "
+                f"Index out of range in {mention(statement)}{at}: "
                 f"{name}[{','.join(shown)}]. Index {axis + 1} of {name!r} must be a whole number "
                 f"from {base} to {extent - 1 + base}."
             )

@@ -11,12 +11,30 @@ from numpy.typing import NDArray
 
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
-from gibbsgraph.algebra.evaluate import evaluate, shape_of
-from gibbsgraph.algebra.nodes import TRUE, Const, Expr, Index, Reduce, Ref, Variable, is_op
+from gibbsgraph.algebra.evaluate import Evaluator, evaluate, grid, shape_of
+from gibbsgraph.algebra.nodes import TRUE, Const, Expr, Index, Reduce, Ref, Symbol, Variable, is_op
 from gibbsgraph.algebra.rewrite import binders, rebuild, substitute
 from gibbsgraph.ir.rows import Kind
 from gibbsgraph.ir.statements import Assignment, Statement
-from gibbsgraph.limits import require_size
+from gibbsgraph.limits import require_size, require_terms
+
+_SLAB = 2**20  # places that are evaluated at once; their temporaries then take tens of megabytes
+_LONG_TABLE = (
+    "It has an entry for each row and each element that the row reads. Write a running total as "
+    "a recursion, such as s[i] <- s[i - 1] + x[i], or as a gg.Serial node."
+)
+
+
+@dataclass(frozen=True)
+class Slab:
+    """A piece of a grid of indices, which starts at `first` along the first axis."""
+
+    points: dict[Symbol, NDArray[Any]]
+    shape: tuple[int, ...]
+    first: int = 0
+
+    def values(self, expr: Expr) -> NDArray[Any]:
+        return np.broadcast_to(Evaluator(self.points)(expr), self.shape)
 
 
 @dataclass(frozen=True)
@@ -51,13 +69,26 @@ class Read:
         first = math.ceil(min(max(interval.low, 0), extent))
         return range(first, math.floor(max(min(interval.high, extent - 1), -1)) + 1)
 
-    def _places(self, indices: Sequence[Index]) -> tuple[NDArray[Any], dict[int, NDArray[Any]]]:
+    def _require_size(self, indices: Sequence[Index]) -> None:
+        what = f"The table of reads of {self.variable.name!r}"
+        require_size(what, shape_of(indices), _LONG_TABLE)
+
+    def slabs(self, indices: Sequence[Index]) -> Iterator[Slab]:
+        """The grid of these indices in order, cut along the first into pieces of bounded size."""
+        shape = shape_of(indices)
+        require_terms(self.variable.name, shape)
+        if not shape:
+            yield Slab({}, ())
+            return
+        points, step = grid(indices), max(1, _SLAB // max(math.prod(shape[1:]), 1))
+        for first in range(0, max(shape[0], 1), step):
+            part = points[indices[0]][first : first + step]
+            yield Slab(points | {indices[0]: part}, (len(part), *shape[1:]), first)
+
+    def _places(self, slab: Slab) -> tuple[NDArray[Any], dict[int, NDArray[Any]]]:
         """Where on a grid the read happens, and there, its place on each axis that is fixed."""
-        require_size(f"The table of reads of {self.variable.name!r}", shape_of(indices))
-        happens = evaluate(self.guard, indices) != 0
-        places = {
-            axis: evaluate(arg, indices) for axis, arg in enumerate(self.ref.args) if not arg.reads
-        }
+        happens = slab.values(self.guard) != 0
+        places = {axis: slab.values(arg) for axis, arg in enumerate(self.ref.args) if not arg.reads}
         for axis, place in places.items():
             happens = happens & (place >= 0) & (place < self.variable.shape[axis])
         return happens, {axis: place[happens].astype(np.int64) for axis, place in places.items()}
@@ -66,17 +97,20 @@ class Read:
     def touched(self) -> NDArray[np.bool_]:
         """A mask of the elements that some row may read."""
         mask = np.zeros(self.variable.shape, bool)
-        happens, places = self._places(self.varying)
-        if happens.any() and all(index.extent for index in self.domain + self.inner):
-            spans = {axis: self._span(axis) for axis in range(mask.ndim) if axis not in places}
-            boxes = {axis: slice(span.start, span.stop) for axis, span in spans.items()}
-            mask[tuple((places | boxes)[axis] for axis in range(mask.ndim))] = True
+        self._require_size(self.varying)
+        for happens, places in map(self._places, self.slabs(self.varying)):
+            if happens.any() and all(index.extent for index in self.domain + self.inner):
+                spans = {axis: self._span(axis) for axis in range(mask.ndim) if axis not in places}
+                boxes = {axis: slice(span.start, span.stop) for axis, span in spans.items()}
+                mask[tuple((places | boxes)[axis] for axis in range(mask.ndim))] = True
         return mask
 
     def pairs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Flat numbers of rows, and of an element that each may read."""
         inner = tuple(index for index in self.inner if index in self.varying)
-        happens, places = self._places(self.domain + inner)
+        indices = self.domain + inner
+        self._require_size(indices)
+        happens, places = self._places(Slab(grid(indices), shape_of(indices)))
         rows = np.flatnonzero(happens) // max(math.prod(shape_of(inner)), 1)
         shape = self.variable.shape
         elements, offsets = np.zeros(len(rows), np.int64), np.zeros(1, np.int64)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from gibbsgraph.errors import GibbsGraphWarning, SettingsError
+from gibbsgraph.limits import limited_memory
 from gibbsgraph.results import export, plots
 from gibbsgraph.results.convergence import convergence_messages
 from gibbsgraph.results.datatree import Groups, build_tree
@@ -115,6 +116,7 @@ class Fit:
         opening = '<div class="tex2jax_ignore mathjax_ignore">'
         return f"{opening}{paragraphs}{summary_html(self._trace)}</div>"
 
+    @limited_memory()
     def summary(self, names: Names = None) -> "pd.DataFrame":
         """Estimates and diagnostics, with a row for each element that varies."""
         from gibbsgraph.results.summary_frame import SummaryFrame
@@ -123,6 +125,7 @@ class Fit:
         labels = selection_labels(self._trace, selection)
         return SummaryFrame(summarise_selection(self._trace, selection), index=labels)
 
+    @limited_memory()
     def relabel(self, by: str | None = None) -> "Fit":
         """A new fit in which a mixture's components have the same order in every draw.
 
@@ -141,6 +144,7 @@ class Fit:
             fit._description = self._description
         return fit
 
+    @limited_memory()
     def predict(self, seed: int | None = None, data: Any = None) -> dict[str, Array]:
         """Posterior predictive draws by observed name; `data` gives new values of `Data` nodes."""
         _check_seed(seed)
@@ -156,10 +160,12 @@ class Fit:
             self._prediction_seed = None if seed is None else int(seed)
         return dict(drawn)
 
+    @limited_memory()
     def log_likelihood(self) -> dict[str, Array]:
         """Pointwise log likelihoods by observed name; NaN for a row that is wholly missing."""
         return self._remembered("log_likelihood", lambda it: it.log_likelihood(self._original))
 
+    @limited_memory()
     def conditional_means(self) -> dict[str, Array]:
         """Rao-Blackwellised means, for the nodes whose full conditional has a known mean."""
         return self._remembered(
@@ -167,16 +173,19 @@ class Fit:
             lambda source: self._not_relabelled(source.conditional_means(self._original)),
         )
 
+    @limited_memory()
     def imputations(self, count: int = 5, seed: int | None = None) -> list[dict[str, Array]]:
         """Copies of the observed data, each with its gaps filled from one posterior draw."""
         _check_seed(seed)
         return completed_data(self._trace, count, seed)
 
+    @limited_memory()
     def to_datatree(self) -> "xr.DataTree":
         """The fit in ArviZ's schema, with whatever has been computed from it so far."""
         self._add_sample_stats()
         return build_tree(self._trace, self._groups)
 
+    @limited_memory()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that `gibbsgraph.load` and ArviZ can open."""
         description = None
@@ -191,44 +200,54 @@ class Fit:
         write_contents(contents, path)
         if failure is not None:
             message = f"The draws were saved, but not the model's statistics: {failure!r}"
-            warnings.warn(message, GibbsGraphWarning, stacklevel=2)
+            warnings.warn(message, GibbsGraphWarning, stacklevel=3)
 
+    @limited_memory()
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file with the graph, derivations, summary, warnings and plots."""
         write_report(self._trace, self._description, path)
 
+    @limited_memory()
     def to_dataframe(self, names: Names = None) -> "pd.DataFrame":
         """The draws, with a row for each (chain, draw) and a column for each varying element."""
         return export.to_dataframe(self._trace, names)
 
+    @limited_memory()
     def to_csv(self, path: str | os.PathLike[str], names: Names = None) -> None:
         """Write the table of `to_dataframe`."""
         export.write_csv(self._trace, path, names)
 
+    @limited_memory()
     def to_coda(self, prefix: str | os.PathLike[str], names: Names = None) -> list[Path]:
         """Write PREFIXindex.txt, PREFIXchain1.txt and so on, as JAGS does; return the paths."""
         return export.write_coda(self._trace, prefix, names)
 
+    @limited_memory()
     def plot_trace(self, names: Names = None) -> "Figure":
         """Each chain's draws in order, beside their distribution."""
         return plots.plot_trace(self._trace, names)
 
+    @limited_memory()
     def plot_density(self, names: Names = None) -> "Figure":
         """Posterior densities with their medians and central 95% intervals."""
         return plots.plot_density(self._trace, names)
 
+    @limited_memory()
     def plot_running_mean(self, names: Names = None) -> "Figure":
         """Each chain's mean so far."""
         return plots.plot_running_mean(self._trace, names)
 
+    @limited_memory()
     def plot_autocorrelation(self, names: Names = None) -> "Figure":
         """Each chain's autocorrelation by lag."""
         return plots.plot_autocorrelation(self._trace, names)
 
+    @limited_memory()
     def plot_pairs(self, names: Names = None) -> "Figure":
         """The draws of each pair of elements, coloured by chain."""
         return plots.plot_pairs(self._trace, names)
 
+    @limited_memory()
     def plot_forest(self, names: Names = None) -> "Figure":
         """Medians with central 50% and 95% intervals, on one axis for each node."""
         return plots.plot_forest(self._trace, names)

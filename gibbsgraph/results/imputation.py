@@ -6,11 +6,18 @@ import numpy as np
 
 from gibbsgraph.errors import GibbsGraphWarning, SettingsError
 from gibbsgraph.results.elements import Array, listed, no_draws_error, run_shape
+from gibbsgraph.running.room import require_room
 from gibbsgraph.running.trace import Trace
 
 
+def _gaps(trace: Trace, name: str) -> Array:
+    """The missing cells that the model fills. The padding of a ragged array is not among them."""
+    missing, node = np.isnan(trace.observed[name]), trace.nodes.get(name)
+    return np.asarray(missing if node is None or node.varying is None else missing & node.varying)
+
+
 def completed_data(trace: Trace, count: int, seed: int | None) -> list[dict[str, Array]]:
-    gaps = {name: np.isnan(values) for name, values in trace.observed.items()}
+    gaps = {name: _gaps(trace, name) for name in trace.observed}
     incomplete = [name for name, missing in gaps.items() if missing.any()]
     if not incomplete:
         raise SettingsError("No observed value is missing, so there is nothing to impute.")
@@ -28,8 +35,10 @@ def completed_data(trace: Trace, count: int, seed: int | None) -> list[dict[str,
             f"The gaps in {listed(map(repr, unkept))} stay NaN, because no draws of them were "
             "kept. Name them in monitor= to fill them.",
             GibbsGraphWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
+    size = count * sum(values.nbytes for values in trace.observed.values())
+    require_room(f"{count:,} completed data sets", size, "Ask for a smaller count.")
     # Evenly spaced draws are the nearest to independent, as Rubin's rules assume.
     picks = (
         np.random.default_rng(seed).integers(total) + np.arange(count) * total // count

@@ -84,6 +84,15 @@ def require_memory(kept: Kept, draws: int, working: int, promised: int = 0) -> N
         )
 
 
+def require_room(what: str, size: int, advice: str) -> None:
+    """For a result of `size` bytes that is worked out after the run."""
+    if size >= _NOT_WORTH_CHECKING and size > (room := _USABLE_SHARE * available_memory()):
+        raise LimitError(
+            f"{what} would take {amount(size)} of memory, and the limit is the {amount(room)} "
+            f"available. {advice}"
+        )
+
+
 def require_disk(folder: Path, kept: Kept, draws: int) -> None:
     size, free = draws * kept.draw_bytes, shutil.disk_usage(folder).free
     if size > free:

@@ -1,22 +1,24 @@
 """Evaluating expressions at every draw of a trace."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
-from gibbsgraph.algebra.nodes import Expr, Index, Variable
+from gibbsgraph.algebra.nodes import Apply, Expr, Index, Variable
 from gibbsgraph.errors import SettingsError
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.statements import Draw, Factor
+from gibbsgraph.running.room import require_room
 from gibbsgraph.running.trace import Trace
 
 Values = NDArray[Any]
-_CHUNK = 1_000_000
+_CHUNK = 1_000_000  # numbers in one piece of work, so that its temporaries stay small
 
 
 def observed_names(joint: Joint) -> list[str]:
@@ -34,6 +36,27 @@ def observed_in(program: Program) -> list[str]:
         and (s.name in censored or not np.isnan(np.asarray(s.variable.values, float)).all())
     ]
     return list(dict.fromkeys(names))
+
+
+def cells_of(expr: Expr, domain: Sequence[Index]) -> int:
+    """The size of the largest array that evaluating it makes for one draw."""
+    matrices = [node.array for node in expr.walk() if isinstance(node, Apply)]
+    spans = [[*m.indices, *(i for i in m.free if isinstance(i, Index))] for m in matrices]
+    return max(math.prod(shape_of(indices)) for indices in (domain, *spans))
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some consecutive draws. Each array of the state has a row for each."""
+
+    rows: slice
+    state: dict[Variable, Values]
+
+    def values(self, expr: Expr, domain: Sequence[Index]) -> Values:
+        count = self.rows.stop - self.rows.start
+        batch = np.arange(count).reshape([-1] + [1] * len(domain))
+        values = Evaluator(grid(domain), self.state, batch)(expr)
+        return np.broadcast_to(values, (count, *shape_of(domain)))
 
 
 class Posterior:
@@ -56,21 +79,35 @@ class Posterior:
             )
         return self._trace.draws[variable.name].reshape(self.count, *variable.shape)
 
-    def evaluate(
-        self, expr: Expr, domain: Sequence[Index], more: Mapping[Variable, Values] | None = None
-    ) -> Values:
-        """One row for each draw, then the domain's axes. So have the arrays in `more`."""
-        given = dict(more or {})
-        wanted = sorted(expr.reads - given.keys(), key=lambda variable: variable.name)
-        given |= {variable: self.of(variable) for variable in wanted}
-        result = np.empty((self.count, *shape_of(domain)))
-        step = max(1, _CHUNK // max(math.prod(shape_of(domain)), 1))
+    def parts(self, reads: Iterable[Variable], cells: int) -> Iterator[Part]:
+        """The draws a few at a time, for work that takes `cells` numbers for each draw."""
+        given = {v: self.of(v) for v in sorted(reads, key=lambda variable: variable.name)}
+        step = max(1, _CHUNK // max(1, cells, *(variable.size for variable in given)))
         for first in range(0, self.count, step):
-            last = min(first + step, self.count)
-            state = {v: np.asarray(values[first:last], float) for v, values in given.items()}
-            batch = np.arange(last - first).reshape([-1] + [1] * len(domain))
-            result[first:last] = Evaluator(grid(domain), state, batch)(expr)
-        return result
+            rows = slice(first, min(first + step, self.count))
+            yield Part(rows, {v: np.asarray(values[rows], float) for v, values in given.items()})
+
+    def pieces(self, expr: Expr, domain: Sequence[Index]) -> Iterator[tuple[slice, Values]]:
+        """Some of the draws, and for each of them the expression's values in one flat row."""
+        for part in self.parts(expr.reads, cells_of(expr, domain)):
+            values = part.values(expr, domain)
+            yield part.rows, values.reshape(len(values), -1)
+
+    def evaluate(self, expr: Expr, domain: Sequence[Index]) -> Values:
+        """One row for each draw, then the domain's axes."""
+        result = np.empty((self.count, math.prod(shape_of(domain))))
+        for rows, values in self.pieces(expr, domain):
+            result[rows] = values
+        return result.reshape(self.count, *shape_of(domain))
+
+    def require_room(self, cells: int) -> None:
+        """For a result that has `cells` numbers for each draw."""
+        require_room(
+            f"{self._purpose} of {cells:,} values for each of {self.count:,} draws",
+            8 * cells * self.count,
+            "Keep fewer draws, with a smaller draws= and a larger thin=. To predict, you can "
+            "also give data= a part of the rows in each call.",
+        )
 
     def by_chain(self, values: Values) -> Values:
         return values.reshape(*self.lead, *values.shape[1:])

@@ -1,5 +1,6 @@
 """Pointwise log likelihoods: the density of what was seen in each row, and of nothing else."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import shape_of
 from gibbsgraph.algebra.interval import Interval
+from gibbsgraph.algebra.logarithms import accurate_logs
 from gibbsgraph.algebra.nodes import Array, Expr, Index, Ref, Symbol, Variable, table
 from gibbsgraph.algebra.rewrite import element, inverse, substitute
 from gibbsgraph.conjugacy.scalar_rules import options_of
@@ -31,7 +33,7 @@ _MOST_WORK = 200_000_000  # rows times draws, for the statistics that nobody ask
 
 
 def log_likelihood(joint: Joint, posterior: Posterior) -> dict[str, Values]:
-    results = {}
+    nodes = []
     for name in observed_names(joint):
         statements = [t.statement for t in joint.terms if t.statement.name == name]
         draws = [statement for statement in statements if isinstance(statement, Draw)]
@@ -39,16 +41,21 @@ def log_likelihood(joint: Joint, posterior: Posterior) -> dict[str, Values]:
         shape = draws[0].variable.shape
         within_row = set.intersection(*map(_axes_within_a_row, draws))
         kept = tuple(extent for axis, extent in enumerate(shape) if axis not in within_row)
-        result = np.full((posterior.count, int(np.prod(kept))), np.nan)
+        nodes.append((name, draws, censors, shape, within_row, kept))
+    posterior.require_room(sum(math.prod(kept) for *_, kept in nodes))
+    results = {}
+    for name, draws, censors, shape, within_row, kept in nodes:
+        result = np.full((posterior.count, math.prod(kept)), np.nan)
         for draw in draws:
-            for part, values in _row_likelihoods(joint, draw, censors, posterior):
+            for part, density in _row_likelihoods(joint, draw, censors):
                 first = np.unravel_index(
                     target_elements(part).reshape(part.rows, -1)[:, 0], shape or 1
                 )
                 places = [place for axis, place in enumerate(first) if axis not in within_row]
                 rows = np.ravel_multi_index(places, kept) if kept else [0]
-                result[:, rows] = values.reshape(posterior.count, -1)
-        results[name] = posterior.by_chain(result.reshape(-1, *kept))
+                for some, values in posterior.pieces(accurate_logs(density), part.domain):
+                    result[some, rows] = values
+        results[name] = posterior.by_chain(result.reshape(posterior.count, *kept))
     return results
 
 
@@ -74,16 +81,16 @@ def _axes_within_a_row(draw: Draw) -> set[int]:
 
 
 def _row_likelihoods(
-    joint: Joint, draw: Draw, censors: list[Factor], posterior: Posterior
-) -> Iterator[tuple[Draw, Values]]:
+    joint: Joint, draw: Draw, censors: list[Factor]
+) -> Iterator[tuple[Draw, Expr]]:
     if draw.variable.constant:
-        yield draw, posterior.evaluate(draw.log_density, draw.domain)
+        yield draw, draw.log_density
     elif not (free := joint.free(draw).reshape(draw.rows, -1)).all():
         patterns, which = np.unique(free, axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
             part = restrict(draw, which.ravel() == number)
             density = _marginal(part, joint.constants.twin(draw.variable), np.flatnonzero(~pattern))
-            yield part, posterior.evaluate(density, part.domain)
+            yield part, density
     elif censors:
         bounded = np.zeros(draw.variable.size, bool)
         for factor in censors:
@@ -92,7 +99,7 @@ def _row_likelihoods(
             if draw.block:
                 raise _unsupported(draw, "a censored multivariate row")
             part = restrict(draw, rows)
-            yield part, _censored(part, censors, posterior)
+            yield part, _censored(part, censors)
 
 
 def _unsupported(draw: Draw, what: str) -> ModelError:
@@ -151,7 +158,7 @@ def _at_rows(factor: Factor, draw: Draw, unknown: Expr) -> tuple[Expr, list[Expr
     return Ref(table("censored", rows >= 0), draw.domain), tests
 
 
-def _censored(draw: Draw, censors: list[Factor], posterior: Posterior) -> Values:
+def _censored(draw: Draw, censors: list[Factor]) -> Expr:
     """The log probability of the values that each row could have had."""
     family = draw.family
     unknown = Symbol(draw.name, Interval(whole=family.discrete))
@@ -168,7 +175,7 @@ def _censored(draw: Draw, censors: list[Factor], posterior: Posterior) -> Values
         mass = family.log_mass(draw.parameters, *ends)
         if draw.truncated:
             mass -= family.log_mass(draw.parameters, draw.lower, draw.upper)
-        return posterior.evaluate(mass, draw.domain)
+        return mass
     if (options := options_of(draw, draw.variable.interval)) is None:
         raise _unsupported(draw, "the form of its censoring")
     listed = replace(draw, target=options.body)
@@ -178,4 +185,4 @@ def _censored(draw: Draw, censors: list[Factor], posterior: Posterior) -> Values
     allowed += [build.less_equal(draw.ends[0], unknown), build.less_equal(unknown, draw.ends[1])]
     test = substitute(build.all_of(*allowed), {unknown: options.body})
     chance = build.where(test, build.call("exp", listed.log_density), 0)
-    return posterior.evaluate(build.log(build.sum_over(options.indices, chance)), draw.domain)
+    return build.log(build.sum_over(options.indices, chance))

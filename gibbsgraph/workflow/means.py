@@ -99,20 +99,22 @@ def conditional_mean(derivation: Derivation) -> Expr | None:
 
 def conditional_means(joint: Joint, posterior: Posterior) -> dict[str, Values]:
     """For each node whose every part has a known mean, and whose blanket's draws were kept."""
-    results = {}
-    for variable in dict.fromkeys(draw.variable for draw in joint.unknowns):
+    known = {}
+    for variable in dict.fromkeys(
+        d.variable for d in joint.unknowns if posterior.has([d.variable])
+    ):
         derivations = [derive(joint, draw) for draw in joint.unknowns if draw.variable is variable]
         means = [mean for mean in map(conditional_mean, derivations) if mean is not None]
-        if len(means) < len(derivations) or not all(
-            posterior.has([variable, *m.reads]) for m in means
-        ):
-            continue
+        if len(means) == len(derivations) and all(posterior.has(mean.reads) for mean in means):
+            known[variable] = [(each.site, m) for each, m in zip(derivations, means, strict=True)]
+    posterior.require_room(sum(variable.size for variable in known))
+    results = {}
+    for variable, sites in known.items():
         result = np.array(posterior.of(variable), float).reshape(posterior.count, -1)
-        for derivation, mean in zip(derivations, means, strict=True):
-            site = derivation.site
-            values = posterior.evaluate(mean, site.domain + site.block).reshape(posterior.count, -1)
-            # Where a truncated family's parameters leave their range, the draw stands in.
-            drawn = result[:, site.elements.ravel()]
-            result[:, site.elements.ravel()] = np.where(np.isnan(values), drawn, values)
+        for site, mean in sites:
+            elements = site.elements.ravel()
+            for rows, values in posterior.pieces(mean, site.domain + site.block):
+                # Where a truncated family's parameters leave their range, the draw stands in.
+                result[rows, elements] = np.where(np.isnan(values), result[rows, elements], values)
         results[variable.name] = posterior.by_chain(result.reshape(-1, *variable.shape))
     return results
