@@ -1,79 +1,114 @@
 """Posterior predictive draws."""
 
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.codegen.draws import written_by
-from gibbsgraph.errors import ModelError
-from gibbsgraph.graph.dag import named_graph
+from gibbsgraph.errors import GibbsGraphWarning, ModelError
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.ordering import Group
+from gibbsgraph.graph.ownership import NOBODY, find_owners
 from gibbsgraph.graph.reads import input_reads
-from gibbsgraph.ir.statements import Assignment, Define, Draw
+from gibbsgraph.ir.statements import Define, Draw, Factor
 from gibbsgraph.running.forward import ForwardPass
 from gibbsgraph.running.trace import Trace
 from gibbsgraph.workflow.draws import Posterior, Values
+from gibbsgraph.workflow.old_rows import changed_data, of_old_rows
+from gibbsgraph.workflow.processes import Process, find_process
 
 
 def predict(
-    blank: Joint, observed: Collection[str], changed: Collection[str], trace: Trace, seed: Any
+    fitted: Joint, blank: Joint, observed: Collection[str], trace: Trace, seed: Any
 ) -> dict[str, Values]:
-    """Draw the observed nodes of a model with nothing observed, once for each posterior draw.
+    """Draw the observed nodes, once for each posterior draw.
 
-    `changed` names the data that differs from the fit's.
+    `fitted` has the fit's data and `blank` the data to predict at. Neither observes anything.
     """
     if not observed:
         raise ModelError("The model has no observed node, so there is nothing to predict.")
-    groups = _groups_to_draw(blank, observed, _tied_to_old_rows(blank, changed, trace))
-    written = dict.fromkeys(written_by(groups))
-    statements = [statement for group in groups for statement in group.statements]
-    reads = [read.variable for statement in statements for read in input_reads(statement)]
-    drawn = {statement.variable for statement in blank.unknowns}
+    fresh, processes = _renewed(fitted, blank, observed, trace)
+    groups = _groups_to_draw(blank, observed, fresh)
     posterior = Posterior(trace, "A prediction")
-    parents = {v: posterior.of(v) for v in dict.fromkeys(reads) if v in drawn and v not in written}
-    results = {
-        v: np.empty(
-            (posterior.count, *v.shape), np.int64 if trace.nodes[v.name].discrete else float
-        )
-        for v in written
-        if v.name in observed
+    statements = [statement for group in groups for statement in group.statements]
+    reads = dict.fromkeys(read.variable for each in statements for read in input_reads(each))
+    redrawn = {s.variable for s in statements if isinstance(s, Draw)}
+    _warn_of_factors(blank, {v for v in redrawn if v.name not in observed})
+    given = {draw.variable for draw in blank.unknowns} - redrawn
+    rng = np.random.default_rng(seed)
+    parents: dict[Variable, Iterator[Values]] = {
+        v: processes[v.name].draws(posterior, rng) if v.name in processes else iter(posterior.of(v))
+        for v in reads
+        if v in given
+    }
+    wanted = [v for v in dict.fromkeys(written_by(groups)) if v.name in observed]
+    posterior.require_room(sum(variable.size for variable in wanted))
+    results: dict[Variable, Values] = {
+        v: np.empty((posterior.count, *v.shape), _kind(v, blank, trace)) for v in wanted
     }
     forward = ForwardPass(blank, groups, seed)
     for row in range(posterior.count):
-        state = {variable: values[row] for variable, values in parents.items()}
+        state = {variable: next(values) for variable, values in parents.items()}
         forward(state)
         for variable, values in results.items():
             values[row] = state[variable]
     return {variable.name: posterior.by_chain(values) for variable, values in results.items()}
 
 
-def _tied_to_old_rows(blank: Joint, changed: Collection[str], trace: Trace) -> set[str]:
-    """Latent nodes whose draws say nothing of new data, by their shape or their parents."""
-    graph = named_graph(blank.program)
-    resized = {d.name for d in blank.unknowns if trace.nodes[d.name].shape != d.variable.shape}
-    plates = {draw.name for draw in blank.unknowns if draw.rows > 1}
-    tied, frontier = set(resized), [name for name in (*changed, *resized) if name in graph]
-    seen = set(frontier)
-    while frontier:
-        for child in set(graph.successors(frontier.pop())) - seen:
-            seen.add(child)
-            if child in plates or graph.nodes[child]["kind"] == "deterministic":
-                tied.add(child)
-                frontier.append(child)
-    return tied
+def _renewed(
+    fitted: Joint, blank: Joint, observed: Collection[str], trace: Trace
+) -> tuple[set[str], dict[str, Process]]:
+    """The latent nodes to draw from their priors, and those to draw given their fitted values."""
+    if blank is fitted:
+        return set(), {}
+    changed = changed_data(fitted.program, blank.program)
+    fresh = of_old_rows(fitted, blank, changed) - set(observed)
+    found = {n: find_process(n, fitted, blank, changed, {*fresh, *observed}) for n in fresh}
+    processes = {name: process for name, process in found.items() if process}
+    for name in sorted(processes.keys() - trace.draws.keys()):
+        del processes[name]
+        _warn(
+            f"{name!r} is drawn from its prior at the new inputs, because this fit did not keep "
+            "its draws. To have it follow the fit, name it in monitor=."
+        )
+    return fresh - processes.keys(), processes
+
+
+def _kind(variable: Variable, blank: Joint, trace: Trace) -> type:
+    """Whole numbers cannot hold the NaN of a cell that nothing defines."""
+    defined = find_owners(blank.program.statements)[variable] != NOBODY
+    complete = (defined | blank.constants.fixed[variable]).all()
+    return np.int64 if trace.nodes[variable.name].discrete and complete else float
+
+
+def _warn_of_factors(blank: Joint, redrawn: set[Variable]) -> None:
+    for term in blank.terms:
+        if isinstance(term.statement, Factor) and (names := [v.name for v in term.reads & redrawn]):
+            _warn(
+                f"{min(names)!r} is drawn afresh from its own distribution for this prediction, "
+                f"which takes no account of {term.statement.name!r}."
+            )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, GibbsGraphWarning, stacklevel=7)  # at the call of Fit.predict
 
 
 def _groups_to_draw(blank: Joint, observed: Collection[str], fresh: set[str]) -> list[Group]:
-    def redone(statement: Assignment) -> bool:
-        return isinstance(statement, Define) or statement.name in {*observed, *fresh}
-
-    candidates = [g for g in blank.groups if any(map(redone, g.statements))]
+    """A recursion through a node that is drawn again is run whole; of others, the formulas."""
+    drawn, candidates = {*observed, *fresh}, []
+    for group in blank.groups:
+        if any(statement.name in drawn for statement in group.statements):
+            candidates.append(group)
+        elif any(isinstance(statement, Define) for statement in group.statements):
+            candidates.append(_formulas_of(group))
     graph = nx.DiGraph()
+    graph.add_nodes_from(observed)
     for statement in (statement for group in candidates for statement in group.statements):
-        graph.add_node(statement.name)
         graph.add_edges_from((r.variable.name, statement.name) for r in input_reads(statement))
     needed = set(observed).union(*(nx.ancestors(graph, name) for name in observed))
     groups = [group for group in candidates if any(s.name in needed for s in group.statements)]
@@ -84,3 +119,12 @@ def _groups_to_draw(blank: Joint, observed: Collection[str], fresh: set[str]) ->
                 f"family, {statement.family.name}. Give it a proper family with a quantile."
             )
     return groups
+
+
+def _formulas_of(group: Group) -> Group:
+    if group.order is None:
+        return group
+    kept = np.array([isinstance(statement, Define) for statement in group.statements])
+    places, rows = group.order[kept[group.order[:, 0]]].T
+    order = np.stack([(np.cumsum(kept) - 1)[places], rows], axis=1)
+    return Group(tuple(s for s in group.statements if isinstance(s, Define)), order)

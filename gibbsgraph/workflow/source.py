@@ -38,10 +38,10 @@ class ModelSource:
     def predict(
         self, trace: Trace, seed: int | None, data: Mapping[str, Any] | None
     ) -> dict[str, Values]:
+        fitted = analyse(self.lower(self.data or None, True))
         new = by_name(data)
-        blank = analyse(self.lower({**self.data, **new} or None, True))
-        changed = [name for name in new if _differs(self.joint, blank, name)]
-        return predict(blank, observed_names(self.joint), changed, trace, seed)
+        blank = analyse(self.lower({**self.data, **new}, True)) if new else fitted
+        return predict(fitted, blank, observed_names(self.joint), trace, seed)
 
     def log_likelihood(self, trace: Trace) -> dict[str, Values]:
         if not trace.draws:
@@ -62,10 +62,3 @@ class ModelSource:
         from gibbsgraph.inspection.describe import describe
 
         return describe(self.joint, self.schedule)
-
-
-def _differs(old: Joint, new: Joint, name: str) -> bool:
-    before, after = (joint.program.variables.get(name) for joint in (old, new))
-    if before is None or after is None or before.values is None or after.values is None:
-        return False
-    return before.shape != after.shape or before.values.tobytes() != after.values.tobytes()
