@@ -10,38 +10,54 @@ from gibbsgraph.algebra.nodes import Array, Expr
 from gibbsgraph.algebra.rewrite import element
 from gibbsgraph.distributions.discrete import Choice
 from gibbsgraph.ir.statements import Draw
+from gibbsgraph.running.starts.uses import Width
 
 Values = NDArray[Any]
 
+_BROAD = 10.0  # a prior with a spread up to this is taken at its word
+_VAST = 30.0  # a prior on a range or a positive value with more spread than this says nothing
+_MOST_ROOM = 0.85  # the share of the way to a bound that a wide scatter goes unhindered
+
+
+def typical(draw: Draw, state: State) -> tuple[Values, Values]:
+    """Each element's centre and spread under its prior, given its parents."""
+    centre, spread = draw.family.typical(draw.parameters)
+    return _values(draw, centre, state), _values(draw, spread, state)
+
+
+def _values(draw: Draw, expr: Expr, state: State) -> Values:
+    own = element(expr, *draw.block) if isinstance(expr, Array) else expr
+    return np.array(evaluate(own, draw.domain + draw.block, state), float)
+
 
 def propose(
-    draw: Draw, state: State, rng: np.random.Generator, reach: float, held: Values
+    draw: Draw,
+    state: State,
+    rng: np.random.Generator,
+    reach: float,
+    held: Values,
+    noise: Values | None = None,
+    width: Width = Width.MODERATE,
 ) -> Values:
     """Values shaped as the domain and then the block; those not NaN in `held` are kept.
 
-    A vague prior is no guide to where the posterior is, so at a `reach` of 1 values lie within
-    about the prior's spread, or one unit, or a tenth of the centre's size, whichever is sensible.
+    Each lies `reach` times its `noise` steps from its centre. The `width` sets the step.
     """
-    family, indices = draw.family, draw.domain + draw.block
-
-    def values(expr: Expr) -> Values:
-        typical = element(expr, *draw.block) if isinstance(expr, Array) else expr
-        return np.array(evaluate(typical, indices, state), float)
-
+    family = draw.family
     with np.errstate(all="ignore"):
         if isinstance(family, Choice):
-            proposal = _choice(draw, family, state, rng, reach)
+            proposal = _choice(draw, family, state, rng)
         else:
-            centre, spread = map(values, family.typical(draw.parameters))
-            noise = rng.standard_normal(shape_of(indices))
+            centre, spread = typical(draw, state)
+            noise = reach * (rng.standard_normal(centre.shape) if noise is None else noise)
             if family.structure == "free":
-                ends = values(draw.ends[0]), values(draw.ends[1])
-                proposal = _scattered(centre, spread, ends, family.discrete, noise, reach)
+                ends = _values(draw, draw.ends[0], state), _values(draw, draw.ends[1], state)
+                proposal = _scattered(centre, spread, ends, family.discrete, noise, width)
             elif family.structure == "positive_definite":
-                scale = np.exp(min(reach, 3) * np.minimum(spread, 0.5) * noise)[..., :1]
+                scale = np.exp(np.minimum(spread, 0.5) * noise)[..., :1]
                 proposal = _definite(centre * scale * scale.mT, held)
             elif family.structure == "simplex":
-                weights = centre * np.exp(min(reach, 5) * np.fmin(spread, 0.7) * noise)
+                weights = centre * np.exp(np.fmin(spread, 0.7) * noise)
                 proposal = _shares(weights, held) * (1 - np.nansum(held, axis=-1, keepdims=True))
             else:
                 left = np.nan_to_num(spread[..., 0] - np.nansum(held, axis=-1)).clip(0, 2**62)
@@ -49,15 +65,13 @@ def propose(
     return np.where(np.isnan(held), proposal, held)
 
 
-def _choice(
-    draw: Draw, family: Choice, state: State, rng: np.random.Generator, reach: float
-) -> Values:
+def _choice(draw: Draw, family: Choice, state: State, rng: np.random.Generator) -> Values:
     options, weights = family.options(draw.parameters)
     indices = draw.domain + options.indices
     values, lower, upper = (
         evaluate(e, indices, state) for e in (options.body, draw.lower, draw.upper)
     )
-    chance = np.fmax(evaluate(weights.body, indices, state), 0) ** (1 / max(reach, 1))
+    chance = np.fmax(evaluate(weights.body, indices, state), 0)
     running = np.cumsum(np.where((lower <= values) & (values <= upper), chance, 0), axis=-1)
     target = rng.random(shape_of(draw.domain))[..., None] * running[..., -1:]
     picked = (running[..., :-1] < target).sum(axis=-1, keepdims=True)
@@ -70,34 +84,34 @@ def _scattered(
     ends: tuple[Values, Values],
     whole: bool,
     noise: Values,
-    reach: float,
+    width: Width,
 ) -> Values:
+    """A vague prior is no guide to where the posterior is, so it does not widen the step."""
     lower, upper = ends
     centre = np.where(np.isfinite(centre), centre, 0.0)
-    step = np.fmin(spread, np.maximum(1, np.abs(centre) / 10))
+    if not whole and width is not Width.FOLDED:
+        # Nor is the middle of a vast range plausible, or the mean of a vague positive value.
+        vague = np.isfinite(upper) | ((lower == 0) & (centre < 2 * spread))
+        vast = (spread > _VAST) & (lower <= 0) & (upper > 1) & vague
+        centre = np.where(vast, np.where(lower < 0, 0.0, 1.0), centre)
+    if width is Width.MODERATE:
+        step = np.fmin(spread, np.maximum(1, np.abs(centre) / 10))
+    else:
+        step = np.fmin(spread, np.maximum(_BROAD, 2 * np.abs(centre)))
+        step = np.where(np.isfinite(spread), spread, step) if width is Width.FOLDED else step
     if whole:
-        jitter = reach * np.maximum(step, 0.5)
-        return np.asarray(
-            np.clip(np.rint(centre + jitter * noise), np.ceil(lower), np.floor(upper))
-        )
-    # Nor is the middle of a vast range plausible, or the mean of a vague prior on a positive value.
-    vague = np.isfinite(upper) | ((lower == 0) & (centre < 2 * spread))
-    vast = (spread > 30) & (lower <= 0) & (upper > 1) & vague
-    centre = np.where(vast, np.where(lower < 0, 0.0, 1.0), centre)
-    step = np.where(vast, 1.0, step)
-    outside = ~((lower < centre) & (centre < upper))
-    centre = np.where(outside, inside(lower, upper, step, 0.5), centre)
+        moved = np.rint(centre + np.maximum(step, 0.5) * noise)
+        return np.asarray(np.clip(moved, np.ceil(lower), np.floor(upper)))
+    depth = np.fmin((upper - lower) / 2, step)
+    inside = np.where(np.abs(lower) <= np.abs(upper), lower + depth, upper - depth)
+    centre = np.where((lower < centre) & (centre < upper), centre, inside)
     room = np.where(noise < 0, centre - lower, upper - centre)
-    moved = reach * step * np.abs(noise)
+    moved = step * np.abs(noise)
     # The distance to a bound shrinks smoothly, so that no value lands on it.
-    moved = np.where(np.isfinite(room), room * moved / (room + moved), moved)
-    return np.asarray(centre + np.sign(noise) * moved)
-
-
-def inside(lower: Values, upper: Values, step: Any, share: Any) -> Values:
-    """A point between the bounds, about a step from the one nearer to zero."""
-    depth = share * np.fmin(upper - lower, 2 * step)
-    return np.asarray(np.where(np.abs(lower) <= np.abs(upper), lower + depth, upper - depth))
+    eased = room * moved / (room + moved)
+    if width is not Width.MODERATE:
+        eased = np.maximum(eased, np.minimum(moved, _MOST_ROOM * room))
+    return np.asarray(centre + np.sign(noise) * np.where(np.isfinite(room), eased, moved))
 
 
 def _shares(weights: Values, held: Values) -> Values:
@@ -111,3 +125,26 @@ def _definite(matrix: Values, held: Values) -> Values:
     partly = ~np.isnan(held).all(axis=(-2, -1), keepdims=True)
     diagonal = np.eye(matrix.shape[-1]) * (matrix + np.nansum(np.abs(held), axis=-1, keepdims=True))
     return np.where(np.isnan(held.mT), np.where(partly, diagonal, matrix), held.mT)
+
+
+class Strata:
+    """Noise that spreads the chains of a run over the four quarters of each prior.
+
+    Chains pair off by number, and the two of a pair lie on opposite sides of every centre. The
+    first pair lies far out, the next nearer in, and so on in turn. Only the seed is shared, so a
+    chain's start does not depend on how many chains there are.
+    """
+
+    _BANDS = ((0.7, 1.7), (0.1, 0.7))  # of a standard normal's size; 0.7 is about its median
+
+    def __init__(self, number: int | None, seed: int | None) -> None:
+        self._number, self._seed = number, seed
+
+    def noise(self, place: int, shape: tuple[int, ...], rng: np.random.Generator) -> Values:
+        """For the model's unknown draw at this place."""
+        if self._number is None or self._seed is None:
+            return rng.standard_normal(shape)
+        pair, side = divmod(self._number, 2)
+        shared = np.random.default_rng([pair, place, self._seed])
+        signs = np.where(shared.integers(2, size=shape) == side, 1.0, -1.0)
+        return np.asarray(signs * rng.uniform(*self._BANDS[pair % 2], shape))

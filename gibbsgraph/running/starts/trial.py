@@ -1,5 +1,6 @@
 """A state that is being worked on until a chain can start from it."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -8,16 +9,15 @@ from numpy.typing import NDArray
 
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.graph.joint import Joint, Term
-from gibbsgraph.graph.reads import Read, find_reads, target_elements
+from gibbsgraph.graph.reads import target_elements
 from gibbsgraph.graph.recursion import stored_groups
-from gibbsgraph.graph.sites import Site
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.running.forward import ForwardPass
-from gibbsgraph.running.starts.faults import Faults, live_conditions, measure
+from gibbsgraph.running.starts.demands import Demand, find_demands
+from gibbsgraph.running.starts.faults import Faults, measure
 
 Values = NDArray[Any]
 State = dict[Variable, Values]
-Neighbours = list[tuple[Term, Values, Values]]
 
 
 class Layout:
@@ -27,34 +27,29 @@ class Layout:
         self.joint = joint
         self.elements = {draw: target_elements(draw) for draw in joint.unknowns}
         self.stored = stored_groups(joint)
-        self._neighbours: dict[Draw, Neighbours] = {}
 
     @cached_property
     def recompute(self) -> ForwardPass:
         return ForwardPass(self.joint, self.stored)
 
-    def neighbours(self, draw: Draw) -> Neighbours:
-        """For each term: some of its rows, each paired with a row of the draw that bears on it."""
-        if draw not in self._neighbours:
-            found = [(term, self._pairs(term, draw)) for term in self.joint.terms]
-            self._neighbours[draw] = [
-                (term, *np.divmod(codes, draw.rows)) for term, codes in found if len(codes)
-            ]
-        return self._neighbours[draw]
+    @cached_property
+    def demands(self) -> dict[Term, list[Demand]]:
+        return {term: find_demands(term) for term in self.joint.terms}
 
-    def _pairs(self, term: Term, draw: Draw) -> Values:
-        if any(s.variable in term.reads for group in self.stored for s in group.statements):
-            return np.arange(term.statement.rows * draw.rows)
-        exprs = [((), term.log_density), *((c.indices, c.test) for c in live_conditions(term))]
-        reads = {
-            Read(read.ref, term.domain, extra + read.inner, read.guard)
-            for extra, expr in exprs
-            for read in find_reads(expr, term.domain + extra, draw.variable)
-        }
-        row_of, codes = Site.rows_of(draw).row_of_element(), [np.zeros(0, np.int64)]
-        for rows, cells in (read.pairs() for read in reads):
-            codes.append((rows * draw.rows + row_of[cells])[row_of[cells] >= 0])
-        return np.unique(np.concatenate(codes))
+    @cached_property
+    def stages(self) -> State:
+        """Each element's place in an order that has parents first; 0 for one that is fixed."""
+        stages, first = {v: np.zeros(v.shape) for v in self.joint.blank_state()}, 1
+        for group in self.joint.groups:
+            for place, statement in enumerate(group.statements):
+                rows = np.arange(statement.rows)
+                if group.order is not None:
+                    own = np.flatnonzero(group.order[:, 0] == place)
+                    rows[group.order[own, 1]] = own
+                elements = target_elements(statement).reshape(statement.rows, -1)
+                stages[statement.variable].reshape(-1)[elements] = first + rows[:, None]
+            first += sum(statement.rows for statement in group.statements)
+        return stages
 
 
 class Trial:
@@ -63,11 +58,18 @@ class Trial:
     def __init__(self, layout: Layout, held: State) -> None:
         self.layout, self.joint, self.held = layout, layout.joint, held
         self.state = {variable: values.copy() for variable, values in held.items()}
+        self.pinned: dict[Draw, Values] = {}  # masks of the elements that were placed by their data
         for draw in layout.elements:
             # Compiled definitions may index by any node, so all are in range from the first.
             interval = draw.variable.interval
             neutral = np.clip(0.0 if interval.whole else 0.5, interval.low, interval.high)
             self.write(draw, np.where(np.isnan(self.kept(draw)), neutral, self.kept(draw)))
+
+    def copy(self) -> "Trial":
+        twin = copy.copy(self)
+        twin.state = {variable: values.copy() for variable, values in self.state.items()}
+        twin.pinned = dict(self.pinned)
+        return twin
 
     def read(self, draw: Draw) -> Values:
         return np.asarray(self.state[draw.variable].reshape(-1)[self.layout.elements[draw]])
@@ -94,7 +96,8 @@ class Trial:
     def faults(self) -> dict[Term, Faults]:
         return {term: measure(term, self.state) for term in self.joint.terms}
 
-    def log_density(self) -> float:
-        faults = self.faults().values()
-        valid = not any(each.count.any() for each in faults)
-        return sum(each.log_density for each in faults) if valid else -np.inf
+    def assess(self) -> tuple[float, list[Term]]:
+        """The log density, and the terms that have an impossible row."""
+        faults = self.faults()
+        broken = [term for term, each in faults.items() if each.count.any()]
+        return -np.inf if broken else sum(each.log_density for each in faults.values()), broken

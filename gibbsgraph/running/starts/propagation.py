@@ -1,0 +1,222 @@
+"""Moving a trial to a nearby state that meets every demand, by propagating constraints."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from gibbsgraph.algebra.bounds import bounds
+from gibbsgraph.algebra.evaluate import Evaluator, evaluate, grid, shape_of
+from gibbsgraph.algebra.interval import Interval
+from gibbsgraph.algebra.nodes import Expr, Index, Ref, Symbol, Variable
+from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.distributions.discrete import FINITE, Choice
+from gibbsgraph.ir.statements import Define, Draw
+from gibbsgraph.kernels import narrowing as code
+from gibbsgraph.running.starts.demands import Demand
+from gibbsgraph.running.starts.grounding import Grounder, is_opaque
+from gibbsgraph.running.starts.network import Network, TooLarge
+from gibbsgraph.running.starts.proposals import typical
+from gibbsgraph.running.starts.trial import Layout, State, Trial, Values
+
+_MOST_CELLS = 3  # of a table: a child and two parents, as in a pedigree
+_SMALL_TABLE = 27  # entries in a row; up to here a table costs no more than the rules it replaces
+_MOST_ENTRIES = 20_000_000  # of one demand's tables
+
+
+def propagate(
+    trial: Trial, demands: Iterable[Demand], opened: set[Variable], rng: np.random.Generator
+) -> None:
+    """Only the `opened` variables move. Each element stays where it is if the demands let it."""
+    draws = [d for d in trial.joint.unknowns if d.family.structure in ("free", "total")]
+    _Problem(trial, demands, draws, opened).solve(rng)
+    trial.refresh()
+
+
+def forced_values(layout: Layout, held: State) -> State | None:
+    """The only possible value of each element, or NaN; None if no state is possible."""
+    demands = [d for each in layout.demands.values() for d in each if not d.proved]
+    return _Problem(Trial(layout, held), demands, layout.joint.unknowns, set(held)).forced()
+
+
+def is_count(draw: Draw) -> bool:
+    return draw.family.discrete and not (draw.block or isinstance(draw.family, Choice))
+
+
+class _Problem:
+    """A network in which the `draws` of the `opened` variables are unknown."""
+
+    def __init__(
+        self, trial: Trial, demands: Iterable[Demand], draws: list[Draw], opened: set[Variable]
+    ) -> None:
+        self._trial, self._draws, self._network = trial, draws, Network()
+        self._stored = [
+            s for group in trial.layout.stored for s in group.statements if isinstance(s, Define)
+        ]
+        self._open = opened & {draw.variable for draw in self._draws}
+        while fed := {s.variable for s in self._stored if s.value.reads & self._open} - self._open:
+            self._open |= fed
+        self._whole = _whole_variables(self._stored, self._draws, trial.held)
+        self._slots: dict[Variable, Values] = {}
+        self._grounders: dict[tuple[Index, ...], Grounder] = {}
+        self._options: dict[Variable, Values] = {}
+        self._demands = {d: self._table_cells(d) for d in demands if d.test.reads & self._open}
+
+    def forced(self) -> State | None:
+        self._write_rules(with_centres=False)
+        if (ends := self._network.narrowed()) is None:
+            return None
+        lower, upper = ends.T
+        values = np.where(lower == upper, lower, np.nan)
+        return self._trial.held | {v: values[slots] for v, slots in self._slots.items()}
+
+    def _write_rules(self, with_centres: bool) -> dict[Draw, Values]:
+        """Gives the slots of each count's centre, where that depends on other unknowns."""
+        for demand, cells in self._demands.items():
+            with suppress(TooLarge):  # then the final check of the state has to vouch for it
+                if cells:
+                    self._tabulate(demand, cells)
+                else:
+                    self._network.require(self._ground(demand.indices, demand.test))
+        counts = [d for d in self._draws if with_centres and is_count(d)]
+        waiting: list[Define | Draw] = [*self._stored, *counts]
+        centres = {}
+        while reached := [s for s in waiting if s.variable in self._slots]:
+            waiting = [s for s in waiting if s not in reached]
+            for s in reached:
+                with suppress(TooLarge):
+                    if isinstance(s, Define):
+                        cell, value = (self._ground(s.domain, e) for e in (s.cell, s.value))
+                        self._network.equate(cell, value)
+                    elif (centre := s.family.typical(s.parameters)[0]).reads & self._open:
+                        centres[s] = self._ground(s.domain, centre)
+        return centres
+
+    def solve(self, rng: np.random.Generator) -> None:
+        """Real unknowns go first, the most widely shared leading; then the rest, parents first."""
+        trial, centres, lines = self._trial, self._write_rules(with_centres=True), []
+        draws = [draw for draw in self._draws if draw.variable in self._slots]
+        for draw in draws:
+            elements, variable = trial.layout.elements[draw], draw.variable
+            spread = 1.0
+            if draw.family.structure == "free" and not isinstance(draw.family, Choice):
+                spread = np.nan_to_num(typical(draw, trial.state)[1], nan=1.0, posinf=np.inf)
+            columns = (
+                self._slots[variable].ravel()[elements],
+                np.where(trial.pinned.get(draw, False), 0, centres.get(draw, 0)),
+                np.nan_to_num(trial.read(draw)),
+                np.where(np.isinf(spread), 1.0, spread) + draw.family.discrete,
+                rng.uniform(0.05, 0.95, elements.shape),
+                trial.layout.stages[variable].ravel()[elements],
+                np.inf if draw.family.discrete else variable.size,
+            )
+            lines.append(np.stack(np.broadcast_arrays(*columns), -1).reshape(-1, len(columns)))
+        if not lines:
+            return
+        table = np.concatenate(lines)
+        order = np.lexsort(table[:, 5:].T)
+        found = np.empty(len(table))
+        found[order] = self._network.solve(table[order, :2].astype(np.int64), table[order, 2:5])
+        parts = np.split(found, np.cumsum([len(line) for line in lines])[:-1])
+        for draw, part in zip(draws, parts, strict=True):
+            old = trial.read(draw)
+            trial.write(draw, np.where(np.isnan(part), old.ravel(), part + 0.0).reshape(old.shape))
+
+    def _ground(self, indices: tuple[Index, ...], expr: Expr) -> Values:
+        if indices not in self._grounders:
+            self._grounders[indices] = Grounder(
+                self._network, grid(indices), self._trial.state, self._open, self._slots_of
+            )
+        return self._grounders[indices](expr)
+
+    def _slots_of(self, variable: Variable) -> Values:
+        if variable not in self._slots:
+            trial, interval = self._trial, variable.interval
+            held = trial.held[variable].ravel().copy()
+            kind = np.full(variable.size, code.WHOLE if variable in self._whole else code.REAL)
+            for draw in trial.joint.unknowns:
+                if draw.variable is variable:
+                    elements = trial.layout.elements[draw]
+                    if draw not in self._draws:
+                        held[elements] = trial.read(draw)
+                    elif not draw.family.discrete:
+                        kind[elements] = code.REAL_UNKNOWN
+                    elif draw.family is not FINITE:
+                        kind[elements] = code.WHOLE
+            if any(d.variable is variable and d.family is FINITE for d in self._draws):
+                self._list(variable, _MOST_ENTRIES // variable.size)
+            least = max(interval.low, code.TINY) if interval.positive else interval.low
+            low, high = (np.where(np.isnan(held), end, held) for end in (least, interval.high))
+            stages, options = trial.layout.stages[variable].ravel(), self._options.get(variable)
+            slots = self._network.slots(low, high, kind, stages, options)
+            self._slots[variable] = slots.reshape(variable.shape)
+        return self._slots[variable]
+
+    def _listing(self, variable: Variable, most: int) -> Values | None:
+        """The values that a discrete variable may take, if there are no more than `most`."""
+        draws, interval = [d for d in self._draws if d.variable is variable], variable.interval
+        if any(s.variable is variable for s in self._stored):
+            return None
+        if all(draw.family is FINITE for draw in draws):
+            lists = [(d.domain, FINITE.options(d.parameters)[0]) for d in draws]
+            found = [evaluate(a.body, rows + a.indices, self._trial.state) for rows, a in lists]
+            values = np.unique(np.concatenate([each.ravel() for each in found])).astype(float)
+            return values if len(values) <= most else None
+        if not (interval.whole and interval.high - interval.low < most):
+            return None
+        return np.arange(math.ceil(interval.low), math.floor(interval.high) + 1.0)
+
+    def _list(self, variable: Variable, most: int) -> None:
+        if variable not in self._options and (values := self._listing(variable, most)) is not None:
+            self._options[variable] = values
+
+    def _table_cells(self, demand: Demand) -> list[Ref]:
+        """The cells over whose values a demand is tabulated; none if intervals serve it better."""
+        refs = [node for node in demand.test.walk() if isinstance(node, Ref)]
+        cells = [ref for ref in refs if ref.variable in self._open]
+        if len(cells) > _MOST_CELLS or not all(
+            cell.free <= set(demand.indices) and not any(a.reads & self._open for a in cell.args)
+            for cell in cells
+        ):
+            return []
+        most = _MOST_ENTRIES // math.prod(shape_of(demand.indices))
+        # A label has no order for an interval to make use of.
+        labels = {d.variable for d in self._draws if isinstance(d.family, Choice)}
+        indexes = any(arg.reads & self._open for ref in refs for arg in ref.args)
+        if not (indexes or labels & demand.test.reads or is_opaque(demand.test)):
+            most = min(most, _SMALL_TABLE)
+        listings = [self._listing(cell.variable, most) for cell in cells]
+        if math.prod(math.inf if values is None else len(values) for values in listings) > most:
+            return []
+        for cell in cells:
+            self._list(cell.variable, most)
+        return cells
+
+    def _tabulate(self, demand: Demand, cells: list[Ref]) -> None:
+        rows, options = shape_of(demand.indices), [self._options[c.variable] for c in cells]
+        values = {cell: Symbol(cell.variable.name) for cell in cells}
+        symbols = grid(demand.indices, len(cells))
+        symbols |= dict(zip(values.values(), np.ix_(*options), strict=True))
+        passed = Evaluator(symbols, self._trial.state)(substitute(demand.test, values)) != 0
+        if passed.all():
+            return
+        allowed = np.broadcast_to(passed, rows + tuple(map(len, options)))
+        allowed = allowed.reshape(math.prod(rows), -1)
+        binding = ~allowed.all(axis=1)
+        slots = [np.broadcast_to(self._ground(demand.indices, c), rows).ravel() for c in cells]
+        self._network.tabulate([each[binding] for each in slots], allowed[binding])
+
+
+def _whole_variables(stored: Sequence[Define], draws: Sequence[Draw], held: State) -> set[Variable]:
+    """The stored variables that are whole by induction: each step is, if those before it are."""
+    whole = {s.variable for s in stored}
+    whole -= {d.variable for d in draws if not d.family.discrete or d.family is FINITE}
+    whole = {v for v in whole if Interval.of(np.nan_to_num(held[v])).whole}
+    refs = [node for s in stored for node in s.value.walk() if isinstance(node, Ref)]
+    while True:
+        known: dict[Expr, Interval] = {r: Interval(whole=True) for r in refs if r.variable in whole}
+        broken = {s.variable for s in stored if not bounds(s.value, known).whole} & whole
+        if not broken:
+            return whole
+        whole -= broken
