@@ -46,8 +46,8 @@ class Demand:
 
 def find_demands(term: Term) -> list[Demand]:
     """Its conditions, and what its logarithms, divisions and random indices need."""
-    tests = [(term.domain + c.indices, TRUE, c.test) for c in live_conditions(term)]
-    tests += _needs(term.log_density, term.domain, TRUE, True, set())
+    tests = list(_needs(term.log_density, term.domain, TRUE, True, set()))
+    tests += [(term.domain + c.indices, TRUE, c.test) for c in live_conditions(term)]
     demands = []
     for indices, guard, whole_test in tests:
         for part in conjuncts(whole_test):

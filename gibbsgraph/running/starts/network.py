@@ -96,7 +96,8 @@ class Network:
         self, operation: int, result: Values, arguments: tuple[Values, ...], stage: Values
     ) -> None:
         rules = np.empty((*stage.shape, code.RULE_WORDS), np.int64)
-        for column, words in enumerate((operation, result, *arguments, self.true, self.true)[:5]):
+        line: list[Any] = [operation, result, *arguments, self.true, self.true]
+        for column, words in enumerate(line[: code.RULE_WORDS]):
             rules[..., column] = words
         self._rules.append(rules.reshape(-1, code.RULE_WORDS))
         self._stages.append(stage.ravel())

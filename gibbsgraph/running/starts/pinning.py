@@ -11,7 +11,7 @@ import numpy as np
 from gibbsgraph.distributions.discrete import Choice
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.running.starts.climbing import Team, climb, find_teams
-from gibbsgraph.running.starts.trial import Layout, Trial
+from gibbsgraph.running.starts.trial import Layout, Trial, Values
 
 _SCATTER = 0.3  # of a peak's width; the data's own noise is in the path already
 
@@ -42,8 +42,12 @@ class Pinner:
         self.size = sum(len(team.members) for team in self._states)
 
     def pinned(self, trial: Trial, rng: np.random.Generator) -> Iterator[Trial]:
-        """With the other unknowns as they are; then with those that scale the data fitted first."""
-        for levels in [[], self._levels][: bool(self._states) * (1 + bool(self._levels))]:
+        """With the other unknowns as they are; then with those that scale the data fitted first.
+
+        The first of those to be fitted takes up most of the misfit, so both orders are offered.
+        """
+        orders = [[], self._levels, self._levels[::-1]][: 1 + len(self._levels)]
+        for levels in orders if self._states else ():
             twin = trial.copy()
             for team in levels:
                 climb(twin, team, rng.standard_normal(len(team.members)))
@@ -57,6 +61,15 @@ class Pinner:
                 twin.refresh()
                 yield twin
 
+    def stretch(self, trial: Trial) -> float:
+        """What turns a log density into that of the positive states' logarithms.
+
+        Without it, a path would seem the better for being scaled down.
+        """
+        draws = {team.draw: None for team in self._states if not team.draw.family.discrete}
+        positive = (trial.read(draw) for draw in draws if draw.variable.interval.positive)
+        return sum(float(np.log(values[values > 0]).sum()) for values in positive)
+
 
 def _has_distances(draw: Draw) -> bool:
     """Whether a value can be near another; labels and indicators are left to the first sweep."""
@@ -65,7 +78,7 @@ def _has_distances(draw: Draw) -> bool:
     return draw.family.structure == "free" and not isinstance(draw.family, Choice) and not few
 
 
-def _fill_gaps(trial: Trial, draw: Draw, pinned: np.ndarray) -> None:
+def _fill_gaps(trial: Trial, draw: Draw, pinned: Values) -> None:
     """A real state with no data lies between the pinned ones of the rows before and after it."""
     if draw.family.discrete or pinned.all() or not pinned.any():
         return

@@ -99,7 +99,7 @@ class _Problem:
         draws = [draw for draw in self._draws if draw.variable in self._slots]
         for draw in draws:
             elements, variable = trial.layout.elements[draw], draw.variable
-            spread = 1.0
+            spread = np.ones(())
             if draw.family.structure == "free" and not isinstance(draw.family, Choice):
                 spread = np.nan_to_num(typical(draw, trial.state)[1], nan=1.0, posinf=np.inf)
             columns = (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.evaluate import State, evaluate, shape_of
-from gibbsgraph.algebra.nodes import Array, Expr
+from gibbsgraph.algebra.nodes import Array, Expr, Symbol
 from gibbsgraph.algebra.rewrite import element
 from gibbsgraph.distributions.discrete import Choice
 from gibbsgraph.ir.statements import Draw
@@ -16,6 +16,7 @@ Values = NDArray[Any]
 
 _BROAD = 10.0  # a prior with a spread up to this is taken at its word
 _VAST = 30.0  # a prior on a range or a positive value with more spread than this says nothing
+_AS_LIKELY = 2.0  # in log density, which is the fall at two standard deviations
 _MOST_ROOM = 0.85  # the share of the way to a bound that a wide scatter goes unhindered
 
 
@@ -52,6 +53,9 @@ def propose(
             noise = reach * (rng.standard_normal(centre.shape) if noise is None else noise)
             if family.structure == "free":
                 ends = _values(draw, draw.ends[0], state), _values(draw, draw.ends[1], state)
+                centre = np.where(np.isfinite(centre), centre, 0.0)
+                if not family.discrete and width is not Width.FOLDED:
+                    centre = _modest(draw, state, centre, spread, ends)
                 proposal = _scattered(centre, spread, ends, family.discrete, noise, width)
             elif family.structure == "positive_definite":
                 scale = np.exp(np.minimum(spread, 0.5) * noise)[..., :1]
@@ -78,6 +82,20 @@ def _choice(draw: Draw, family: Choice, state: State, rng: np.random.Generator) 
     return np.take_along_axis(values, picked, -1)[..., 0].astype(float)
 
 
+def _modest(
+    draw: Draw, state: State, centre: Values, spread: Values, ends: tuple[Values, Values]
+) -> Values:
+    """0 or 1 in place of the middle of a vast prior that finds those about as likely."""
+    lower, upper = ends
+    vast = (spread > _VAST) & (lower <= 0) & (upper > 1) & ((lower == 0) | np.isfinite(upper))
+    if not vast.any():
+        return centre
+    value, modest = Symbol("value"), np.where(lower < 0, 0.0, 1.0)
+    density = draw.family.log_density(value, draw.parameters)
+    there, here = (evaluate(density, draw.domain, state, {value: x}) for x in (modest, centre))
+    return np.where(vast & (there > here - _AS_LIKELY), modest, centre)
+
+
 def _scattered(
     centre: Values,
     spread: Values,
@@ -88,12 +106,6 @@ def _scattered(
 ) -> Values:
     """A vague prior is no guide to where the posterior is, so it does not widen the step."""
     lower, upper = ends
-    centre = np.where(np.isfinite(centre), centre, 0.0)
-    if not whole and width is not Width.FOLDED:
-        # Nor is the middle of a vast range plausible, or the mean of a vague positive value.
-        vague = np.isfinite(upper) | ((lower == 0) & (centre < 2 * spread))
-        vast = (spread > _VAST) & (lower <= 0) & (upper > 1) & vague
-        centre = np.where(vast, np.where(lower < 0, 0.0, 1.0), centre)
     if width is Width.MODERATE:
         step = np.fmin(spread, np.maximum(1, np.abs(centre) / 10))
     else:

@@ -214,7 +214,8 @@ class Starter:
 
     def _near_data(self, found: _Candidate, rng: np.random.Generator) -> _Candidate:
         pinned = [self._mended(trial, rng) for trial in self._pinner.pinned(found.proposal, rng)]
-        best = max(pinned, key=lambda each: each.log_density, default=found)
+        stretch = self._pinner.stretch
+        best = max(pinned, key=lambda each: each.log_density + stretch(each.trial), default=found)
         floor = found.log_density - _ROUGHNESS * self._pinner.size
         return best if best.log_density >= floor else found
 
