@@ -24,6 +24,7 @@ _HEAD = 1 << 16  # characters that settle the format
 _R_SAVED = (".rds", ".rda", ".rdata")
 _BLANK = re.compile(BLANK)
 _JSON = re.compile(r"""\{\s*+(?:["'}]|\w++\s*:)|\[\s*+(?:[-\d{\["\]]|true,|false,|null,)""")
+_JSON_COMMENTS = re.compile(r"\A(?://.*+\s*+)++")
 _MODEL = re.compile(r"(?:model|data)\s*+\{|var\s[^;]*+;\s*+(?:model|data)\s*+\{")
 _R_START = re.compile(rf"{NAME}\s*+<<?-|(?:list|structure)\s*+\(")
 # These are less sure: a table's title can look the same.
@@ -108,7 +109,7 @@ def _choose_reader(text: str, suffix: str, several: bool) -> Callable[[str], lis
         raise DataError("this is a model, not a data file. Give the file that holds its data.")
     if _R_START.match(head) or rectangular.HEADER.match(head):
         return read_r
-    if _JSON.match(head) or (suffix == ".json" and head[0] in "{[/"):
+    if _JSON.match(_JSON_COMMENTS.sub("", head)) or (suffix == ".json" and head[0] in "{[/"):
         return partial(read_json, several=several)
     if suffix not in (".csv", ".tsv") and (_R_LIKE.match(head) or _R_BELOW.search(head)):
         return read_r

@@ -41,7 +41,9 @@ def read_described(document: dict[str, Any]) -> Variables | None:
             if isinstance(index, list):
                 names = [n for n in names if n not in index or not _UNNAMED_INDEX.fullmatch(str(n))]
             _require_names(names)
-            columns = [[record.get(name) for record in records] for name in names]
+            if absent := [name for name in names if any(name not in it for it in records)]:
+                raise DataError(f"its schema has {shorten(absent[0])}, which a row lacks.")
+            columns = [[record[name] for record in records] for name in names]
         case {"columns": [*names], "data": [*rows], **rest} if not rest:
             if "index" not in document and not any(isinstance(name, str) for name in names):
                 return None
@@ -147,9 +149,17 @@ def _counts_rows(labels: list[str]) -> bool:
 
 def _in_row_order(name: str, labels: list[str]) -> list[str]:
     """pandas writes rows in their order. A tool that sorts keys then puts "10" before "2"."""
-    if labels != sorted(labels) or not all(map(_ROW_NUMBER.fullmatch, labels)):
+    if not all(map(_ROW_NUMBER.fullmatch, labels)):
         return labels
     by_number = sorted(labels, key=int)
+    if labels not in (by_number, sorted(labels)):
+        warnings.warn(
+            f"In a JSON file, the row numbers of {shorten(name)} do not rise, as in a table that "
+            f"was sorted. The rows were kept in the file's order. {_RECORDS_ADVICE}",
+            GibbsGraphWarning,
+            stacklevel=2,
+        )
+        return labels
     if by_number != labels and not _counts_rows(by_number):
         raise DataError(
             f"the order of the rows of {shorten(name)} is ambiguous: their numbers are sorted as "

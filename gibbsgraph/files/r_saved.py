@@ -23,7 +23,9 @@ from gibbsgraph.files.r_values import FUNCTIONS, Budget, Items, Value, Vector, u
 from gibbsgraph.files.text import DataLimitError
 
 # The format's version, R's version, and the oldest R that reads it. A table may start with A too.
-TEXT_START = re.compile(r"RDA[23]\nA\n|A\n(?:2\n\d{5,6}\n(?:66560|131840)|3\n\d{6}\n197888)\n")
+TEXT_START = re.compile(
+    r"RDA[23]\s+A\s|A\s+(?:2\s+\d{5,6}\s+(?:66560|131840)|3\s+\d{6}\s+197888)\s"
+)
 _BINARY_START = re.compile(rb"RDX[23]\n|X\n\0\0\0[\2\3]")
 _COMPRESSIONS = {
     "gzip": re.compile(rb"\x1f\x8b"),
@@ -44,10 +46,12 @@ def is_binary(content: bytes) -> bool:
 
 
 def read_saved_text(text: str) -> list[Variables]:
-    if not text.endswith("\n"):
+    # R escapes the blanks in a string, so any others came from an editor.
+    lines = re.sub(r"[ \t\r]", "", text).strip()
+    content = f"{lines}\n".encode(errors="replace")
+    if not text.endswith("\n") and not lines.endswith(f"\n{_NULL}"):
         raise DataError(f"this R file is cut short: its last line has no end. {_ADVICE}")
     # saveRDS(ascii = NA) writes numbers in hexadecimal, which rdata does not read.
-    content = text.encode(errors="replace")
     return _read(_HEXADECIMAL.sub(lambda it: b"%r" % float.fromhex(it[0].decode()), content))
 
 
@@ -55,8 +59,8 @@ def read_saved(content: bytes) -> list[Variables]:
     content = _unpacked(content)
     if _BINARY_START.match(content):
         return _read(content)
-    if TEXT_START.match(content[:64].decode("latin-1").replace("\r\n", "\n")):
-        return read_saved_text(content.decode("latin-1").replace("\r\n", "\n"))
+    if TEXT_START.match(content[:64].decode("latin-1")):
+        return read_saved_text(content.decode("latin-1"))
     raise DataError("it is compressed, and is not an R .rds or .RData file. Unpack it.")
 
 

@@ -14,7 +14,6 @@ FRAME = pd.DataFrame(
 FRAMES = {
     "plain": FRAME,
     "filtered": FRAME[FRAME.n % 3 != 0],
-    "sorted": FRAME.sort_values("n"),
     "dated": FRAME.set_axis(pd.date_range("2020", periods=12)),
     "two levels": FRAME.set_axis(pd.MultiIndex.from_product([["u", "v"], range(6)])),
     "one row": FRAME[3:4],
@@ -50,7 +49,14 @@ def test_keys_that_a_tool_sorted(read, orient):
 
 
 def test_rows_are_matched_by_label(read):
-    assert read('{"x": {"7": 1, "3": 2}, "y": {"3": 4, "7": 3}}') == {"x": [1, 2], "y": [3, 4]}
+    assert read('{"x": {"3": 1, "7": 2}, "y": {"7": 4, "3": 3}}') == {"x": [1, 2], "y": [3, 4]}
+
+
+@pytest.mark.parametrize("orient", ["columns", "index"])
+def test_a_sorted_frame_keeps_its_order_and_says_so(read, orient):
+    frame = FRAME.sort_values("n")
+    with pytest.warns(GibbsGraphWarning, match="kept in the file's order"):
+        assert read(frame.to_json(orient=orient)) == columns(frame)
 
 
 def test_columns_beside_other_variables(read):
@@ -94,6 +100,8 @@ def test_variables_that_are_named_like_parts_of_a_frame(read, variables):
         ('{"x": {"0": 1, "2": 2}, "y": {"0": 1, "1": 2}}', "only one of 'x' and 'y' has a row '1'"),
         ('{"x": {"a": 1, "b": 2}, "y": {"a": 1}}', "same row labels"),
         ('{"0": {"x": 1}, "1": {"y": 2}}', "rows have different names"),
+        ('{"schema": {"fields": [{"name": "x"}]}, "data": [{"y": 1}]}', "'x', which a row lacks"),
+        ('// note\n{"x": 1}\n{"x": 2}', "cannot hold comments"),
         ('{"y": {"0": 1, "0": 2}}', "given twice"),
         ('{"columns": ["x", "y"], "data": [[1, 2], [3]]}', "row 2"),
     ],

@@ -36,6 +36,12 @@ def test_text_that_windows_saved(read):
     assert read(text) == read(gzip.compress(text)) == VALUES
 
 
+def test_text_that_an_editor_saved(read):
+    text = (DATA / "text.rds").read_text(encoding="ascii")
+    for edited in (text.rstrip(), text + "\n \n", text.replace("\n", "  \n"), "\ufeff" + text):
+        assert read(edited) == VALUES
+
+
 def test_frames_workspaces_and_starting_values(read):
     frame = {"x": [1.5, None], "g": [2, 1]}
     assert read((DATA / "frame.rds").read_bytes()) == frame
@@ -54,7 +60,7 @@ def test_a_value_needs_a_name():
 @pytest.mark.parametrize("name", ["text.rds", "binary.rds", "xz.rds", "binary.RData", "gzip.RData"])
 def test_a_file_that_is_cut_short_is_refused(read, name):
     whole = (DATA / name).read_bytes()
-    for size in [*range(8, len(whole), 23), *range(len(whole) - 30, len(whole))]:
+    for size in [*range(8, len(whole), 23), *range(len(whole) - 30, len(whole) - 1)]:
         with pytest.raises(DataError, match="cut short"):
             read(whole[:size], name)
 
