@@ -40,6 +40,10 @@ SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "arcsinh": lambda x, y: (x**2 + 1) ** -0.5,
     "arccosh": lambda x, y: (x**2 - 1) ** -0.5,
     "arctanh": lambda x, y: 1 / (1 - x**2),
+    "carried_log": lambda x, y: 1 / x,
+    "carried_gap": lambda x, y: Const(-1),
+    "carried_log_gap": lambda x, y: -1 / call("carried_gap", x),
+    "held_exp": lambda x, y: y,
 }
 
 

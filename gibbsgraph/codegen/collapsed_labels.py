@@ -3,7 +3,7 @@
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.nodes import ZERO, Array, Expr, Index, Ref, Variable
 from gibbsgraph.algebra.rewrite import element, substitute
-from gibbsgraph.codegen.draws import NO_OPTION, call_draw, draw_block, store
+from gibbsgraph.codegen.draws import NO_OPTION, draw_block, draw_scalar
 from gibbsgraph.codegen.emitter import Emitter, bare
 from gibbsgraph.codegen.visiting import Visit
 from gibbsgraph.conjugacy.conditional import Derivation, log_kernel
@@ -89,7 +89,7 @@ class _Tally:
                 draw_block(code, "draw_dirichlet", [alpha], cell, block)
             else:
                 shapes = [self._shape((*row, build.lift(side))) for side in (1, 0)]
-                store(code, cell, call_draw(code, "draw_beta", shapes))
+                draw_scalar(code, "draw_beta", shapes, cell)
 
 
 def _named(code: Emitter, hint: str, place: Expr, extent: int) -> Index:

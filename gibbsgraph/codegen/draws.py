@@ -9,10 +9,17 @@ from gibbsgraph.algebra.bounds import always
 from gibbsgraph.algebra.evaluate import shape_of
 from gibbsgraph.algebra.nodes import Array, Expr, Index, Ref, Symbol, Variable, table
 from gibbsgraph.algebra.rewrite import element
+from gibbsgraph.codegen.edge_draws import (
+    count_too_deep,
+    count_too_large,
+    follow_draw,
+    log_draw_for,
+    log_value,
+)
 from gibbsgraph.codegen.emitter import Emitter, bare
 from gibbsgraph.codegen.visiting import Visit
 from gibbsgraph.distributions.custom import CustomFamily
-from gibbsgraph.distributions.discrete import Choice
+from gibbsgraph.distributions.discrete import Choice, as_array, total
 from gibbsgraph.graph.ordering import Group
 from gibbsgraph.ir.statements import Assignment, Define, Draw
 from gibbsgraph.native.library import kernel_letters
@@ -29,6 +36,7 @@ def store(code: Emitter, cell: Ref, value: str, problem: str = IMPROPER) -> None
     """Write a draw into the state, which must never hold NaN or infinity."""
     value = value if value.isidentifier() else code.let("drawn", bare(value))
     code.fail_if(f"not abs({value}) < inf", cell.variable, problem, code.offset(cell))
+    count_too_large(code, cell, value)
     code.assign(cell, value)
 
 
@@ -37,6 +45,29 @@ def call_draw(code: Emitter, kernel: str, arguments: Sequence[Expr], *more: str)
     lengths = [code.size(a.shape[0]) for a in arguments if isinstance(a, Array)][:1]
     codes = [code.array(a) if isinstance(a, Array) else bare(code.real(a)) for a in arguments]
     return code.call(kernel, code.rng, *codes, *lengths, *more)
+
+
+def draw_scalar(
+    code: Emitter,
+    kernel: str,
+    arguments: Sequence[Expr],
+    cell: Ref,
+    finish: tuple[Symbol, Expr] | None = None,
+    power: float = 1,
+) -> None:
+    """The kernel draws the value to this power; `finish` gives the value from what it drew."""
+    if log_draw := log_draw_for(code, cell, kernel, arguments):
+        drawn = code.let("drawn", call_draw(code, log_draw.kernel, log_draw.arguments))
+        coordinate = log_value(code, log_draw, drawn, power)
+        code.fail_if(f"not abs({coordinate}) < inf", cell.variable, IMPROPER, code.offset(cell))
+        code.assign_coordinate(cell, coordinate)
+        count_too_deep(code, cell, coordinate)
+        return
+    drawn = code.let("drawn", call_draw(code, kernel, arguments))
+    if finish:
+        code.bind(finish[0], drawn)
+    store(code, cell, code.real(finish[1]) if finish else drawn)
+    follow_draw(code, cell, drawn, kernel, arguments, power)
 
 
 def draw_block(
@@ -49,7 +80,10 @@ def draw_block(
         more.append(code.pointer(code.scratch("work", 4 * size * (size + 1))))
     code.line(call_draw(code, kernel, arguments, *more))
     with code.loops(block, [cell.variable]):
-        store(code, cell, code.element(Ref(out, block)))
+        drawn = code.let("drawn", code.element(Ref(out, block)))
+        store(code, cell, drawn)
+        if kernel == "draw_dirichlet" and cell.variable in code.forms.units:
+            follow_draw(code, cell, drawn, kernel, [Array(block, element(arguments[0], *block))])
 
 
 def write_direct(code: Emitter, update: DirectDraw) -> None:
@@ -63,8 +97,12 @@ def write_direct(code: Emitter, update: DirectDraw) -> None:
         if visit.site.block:
             draw_block(code, kernel, arguments, visit.cell, visit.site.block)
             return
-        code.bind(drawn, code.let("drawn", call_draw(code, kernel, arguments)))
-        store(code, visit.cell, code.real(value))
+        if match.finish:  # a user's rule, whose kernel tells nothing of the value's edges
+            code.bind(drawn, code.let("drawn", call_draw(code, kernel, arguments)))
+            store(code, visit.cell, code.real(value))
+            follow_draw(code, visit.cell, code.element(visit.cell), "", ())
+        else:
+            draw_scalar(code, kernel, arguments, visit.cell, (drawn, value), match.power)
 
 
 def store_option(code: Emitter, cell: Ref, options: Array, picked: str) -> None:
@@ -127,9 +165,12 @@ def _write_row(code: Emitter, statement: Assignment) -> None:
                 )
     ends = statement.ends
     if statement.block:
-        draw_block(code, f"draw_{family.key}", statement.parameters, cell, statement.block)
+        *parameters, last = statement.parameters
+        parameters.append(_rescaled(code, as_array(last)) if family.discrete else last)
+        draw_block(code, f"draw_{family.key}", parameters, cell, statement.block)
     elif isinstance(family, Choice):
         values, weights = family.options(statement.parameters)
+        weights = _rescaled(code, weights)
         inside = build.all_of(
             build.less_equal(ends[0], values.body), build.less_equal(values.body, ends[1])
         )
@@ -144,8 +185,15 @@ def _write_row(code: Emitter, statement: Assignment) -> None:
         code.bind(level, code.let("level", call_draw(code, "draw_uniform", levels)))
         store(code, cell, code.real(family.at_level(level, statement.parameters, *ends)))
     elif statement.truncated:
-        store(
-            code, cell, call_draw(code, f"draw_truncated_{family.key}", statement.parameters + ends)
-        )
+        draw_scalar(code, f"draw_truncated_{family.key}", statement.parameters + ends, cell)
     else:
-        store(code, cell, call_draw(code, f"draw_{family.key}", statement.parameters))
+        draw_scalar(code, f"draw_{family.key}", statement.parameters, cell)
+
+
+def _rescaled(code: Emitter, weights: Array) -> Array:
+    """Weights that may all be beyond the floats, as shares of their sum."""
+    if not code.forms.extreme(weights.body):
+        return weights
+    (index,) = weights.indices
+    other = index.copy()
+    return Array(weights.indices, weights.body / total(Array((other,), element(weights, other))))

@@ -26,8 +26,10 @@ from gibbsgraph.algebra.printing import to_text
 from gibbsgraph.algebra.rewrite import rebuild, substitute
 from gibbsgraph.algebra.sums import fold_data
 from gibbsgraph.codegen.function import Function, Scope
+from gibbsgraph.codegen.log_forms import CARRIED_OPERATORS, LogForms
 from gibbsgraph.codegen.memory import Memory, is_whole_buffer
 from gibbsgraph.codegen.placement import Placement
+from gibbsgraph.kernels.edges import NEAR_ONE
 
 REAL, WHOLE, TEST = "real", "whole", "test"
 _ARRAY_KERNELS = {
@@ -72,8 +74,12 @@ def accumulate(name: str, target: str, value: str) -> str:
 class Emitter(Function):
     """`real`, `whole` and `test` give an expression's code, and write the lines that it needs."""
 
-    def __init__(self, name: str, memory: Memory) -> None:
+    def __init__(self, name: str, memory: Memory, in_chain: bool = True) -> None:
         super().__init__(name, memory)
+        self.in_chain = in_chain  # whether later updates depend on what this one draws
+        self.forms = LogForms(memory.carrying)
+        self._coordinates: dict[Expr, Symbol] = {}
+        self._verbatim = False
         self._placement = Placement()
         self._folded: dict[Expr, Expr] = {}
         self._describe: dict[Variable, Expr] = {}
@@ -105,6 +111,30 @@ class Emitter(Function):
         self.line(f"{self.element(ref)} = {bare(text)}")
         self.changed(ref.variable)
 
+    def assign_coordinate(self, ref: Ref, coordinate: str) -> None:
+        """Write an element of a carried node, given the name of its log or logit."""
+        variable, place = ref.variable, self.offset(ref)
+        self.line(f"{self.pointer(self.memory.coordinates(variable))}[{place}] = {coordinate}")
+        self.line(f"{self.pointer(variable)}[{place}] = {self.value_at(variable, coordinate)}")
+        self.changed(variable)
+
+    def value_at(self, variable: Variable, coordinate: str) -> str:
+        """The float that stands for a carried node's value at this coordinate."""
+        return self.call("held_expit" if self.forms.units[variable] else "held_exp", coordinate)
+
+    def carry(self, symbol: Symbol, like: Variable) -> Symbol:
+        """Have a symbol stand for an element of a carried node. Gives its coordinate's symbol."""
+        self.forms.adopt(symbol, like)
+        self._coordinates[symbol] = Symbol("coordinate")
+        return self._coordinates[symbol]
+
+    @contextmanager
+    def verbatim(self) -> Iterator[None]:
+        """For expressions that have been through `forms.careful` already."""
+        before, self._verbatim = self._verbatim, True
+        yield
+        self._verbatim = before
+
     def array(self, array: Expr, hint: str = "values") -> str:
         """A pointer to a row-major copy of an array, which the caller must not write to."""
         array = self._prepared(array)
@@ -120,6 +150,8 @@ class Emitter(Function):
                 yield
 
     def _prepared(self, expr: Expr) -> Expr:
+        if self.forms.units and not self._verbatim:
+            expr = self.forms.careful(expr)
         before = len(self._folded)
         expr = fold_data(expr, self._folded)
         for source, result in list(self._folded.items())[before:]:
@@ -210,7 +242,7 @@ class Emitter(Function):
             buffer = self.scratch(hint, *array.shape)
             indices = tuple(map(self._unbound, array.indices))
             body = substitute(array.body, dict(zip(array.indices, indices, strict=True)))
-            with self.loops(indices):
+            with self.loops(indices), self.verbatim():
                 value = bare(self.real(body))
                 self.line(f"{self.element(Ref(buffer, indices))} = {value}")
             self.stack[-1].writes.add(buffer)
@@ -243,7 +275,7 @@ class Emitter(Function):
         total = self.let(
             "total" if expr.name == "sum" else expr.name, repr(build.NEUTRAL[expr.name])
         )
-        with self.loop(index, limits):
+        with self.loop(index, limits), self.verbatim():
             self.line(accumulate(expr.name, total, self.real(body)))
         return total
 
@@ -261,6 +293,8 @@ class Emitter(Function):
             return self._choose(args[0], yes, no, TEST)
         if name == "checked":
             return self._checked(*args)
+        if name in CARRIED_OPERATORS:
+            return self._carried(name, args[0])
         if name == "power" and isinstance(args[1], Const) and args[1].value in _POWERS:
             return _POWERS[args[1].value].format(self._named(expr, self._code(args[0], REAL)))
         inner = REAL
@@ -279,6 +313,17 @@ class Emitter(Function):
         if template.endswith(")") and not template.startswith("("):
             return template.format(*map(bare, codes))
         return f"({bare(template.format(*codes))})"
+
+    def _carried(self, name: str, x: Expr) -> str:
+        value = self._code(x, REAL)
+        if isinstance(x, Ref):
+            held = f"{self.pointer(self.memory.coordinates(x.variable))}[{self._offset(x)}]"
+        else:
+            held = self._code(self._coordinates[x], REAL)
+        call = self.call(name, value, held)
+        if name == "carried_gap":  # the usual case costs less than a call
+            return f"((1.0 - {value}) if ({value} <= {NEAR_ONE}) else {call})"
+        return call
 
     def _chain(self, expr: Op, mode: str) -> str:
         args, here = list(expr.args), len(self.stack) - 1

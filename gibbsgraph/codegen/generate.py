@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from gibbsgraph.algebra.nodes import Variable
+from gibbsgraph.codegen.carrying import choose_carrying
 from gibbsgraph.codegen.emitter import Emitter
 from gibbsgraph.codegen.function import identifier
-from gibbsgraph.codegen.memory import Memory, Plan, Routine
+from gibbsgraph.codegen.memory import Carrying, Memory, Plan, Routine
 from gibbsgraph.codegen.pruning import needed_part, nodes_used
 from gibbsgraph.codegen.writers import WRITERS
 from gibbsgraph.conjugacy.writing import conditional_text
@@ -14,15 +15,23 @@ from gibbsgraph.graph.ordering import Group
 from gibbsgraph.schedule.updates import Forward, Schedule, SiteUpdate, Update
 
 
-def generate(joint: Joint, schedule: Schedule, kept: Iterable[Variable] | None = None) -> Plan:
+def generate(
+    joint: Joint,
+    schedule: Schedule,
+    kept: Iterable[Variable] | None = None,
+    carrying: Carrying | None = None,
+) -> Plan:
     """A plan that has a buffer for every unknown, and computes the `kept` deterministic nodes.
 
     If `kept` is given, only what those nodes need is run after a sweep.
     """
     plan = Plan(random_scan=schedule.scan == "random", index_base=joint.program.index_base)
-    memory, wanted = Memory(plan, joint.constants.values), list(kept or ())
+    memory = Memory(plan, joint.constants.values, carrying or choose_carrying(joint, schedule))
+    wanted = list(kept or ())
     for variable in (*(s.variable for s in (*joint.unknowns, *joint.stored)), *wanted):
         memory.argument(variable)
+    for variable in memory.carrying.carried:
+        memory.coordinates(variable)
     after = list(schedule.after)
     if groups := [Group((s,)) for s in joint.outputs if s.variable in wanted]:
         after.append(Forward(joint=joint, groups=groups, why="it is only reported"))
@@ -42,7 +51,7 @@ def _routine(update: Update, verb: str, memory: Memory, names: set[str]) -> Rout
         name = f"{stem}_{len(names)}"
         stem += "_"
     names.add(name)
-    code = Emitter(name, memory)
+    code = Emitter(name, memory, verb == "update" and not isinstance(update, Forward))
     code.notes.append(_summary(update))
     WRITERS[type(update)](code, update)
     return code.finish(update.parts)

@@ -22,6 +22,7 @@ from gibbsgraph.algebra.nodes import (
 )
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.codegen.draws import write_groups, written_by
+from gibbsgraph.codegen.edge_steps import at_positions
 from gibbsgraph.codegen.emitter import Emitter, bare
 from gibbsgraph.codegen.staging import Stage, Stages, write_stages
 from gibbsgraph.kernels import coordinates
@@ -38,7 +39,13 @@ class _Writer:
         self.states = [*(m.draw.variable for m in members), *written_by(move.recursions)]
         self.stages = Stages(self.states, _MOST_STAGES)
         self.firsts = dict(zip(members, np.cumsum([0, *(m.size for m in members)]), strict=False))
-        self.point, self.work = code.pointer(_point(members)), code.pointer(move.work)
+        self.carried = {
+            m: code.forms.units[m.draw.variable]
+            for m in members
+            if m.draw.variable in code.forms.units and not m.effect
+        }
+        seen = [at_positions(m, self.carried[m]) if m in self.carried else m for m in members]
+        self.point, self.work = code.pointer(_point(seen)), code.pointer(move.work)
         elements = table("element", np.concatenate([member.elements for member in members]))
         self.elements = code.pointer(elements, True)
         self._adjoints: dict[Variable, Variable] = {}
@@ -51,9 +58,17 @@ class _Writer:
 
     def write(self) -> None:
         code, move = self.code, self.move
-        rows = [(indices, self.stages.cut(value, indices)) for indices, value in move.densities]
-        tests = [(indices, self.stages.cut(test, indices)) for indices, test in move.conditions]
-        write_stages(code, self.stages.before)
+        rows, tests = (
+            [
+                (indices, self.stages.cut(code.forms.careful(expr), indices))
+                for indices, expr in some
+            ]
+            for some in (move.densities, move.conditions)
+        )
+        with code.verbatim():
+            write_stages(code, self.stages.before)
+        for member in self.carried:
+            code.line(self._on_coordinates("read_positions", member, member.draw.variable))
         written = [*self.states, *Stages.buffers(self.stages.during)]
         code.line(code.call("start_move", self.point))
         with code.block(
@@ -67,13 +82,17 @@ class _Writer:
                 if move.supports:
                     self._require(move.supports)
                     stack.enter_context(code.block(f"if {self.total} == 0.0:", conditional=True))
+                stack.enter_context(code.verbatim())
                 write_stages(code, self.stages.during)
                 self._require(tests)
                 for indices, value in rows:
                     self._add(indices, value)
-            self._step()
+            with code.verbatim():
+                self._step()
         for member in move.members:
-            code.line(self._kernel("place_kept", member, member.draw.variable))
+            code.line(self._kernel("place_kept", member, self._placed(member)))
+            if member in self.carried:
+                code.line(self._on_coordinates("place_coordinates", member, member.draw.variable))
         with code.block(f"if {code.sweep} < {code.warmup}:", conditional=True):
             code.line(code.call("watch_for_runaway", self.point, self.work))
         code.changed(*self.states)
@@ -102,10 +121,24 @@ class _Writer:
         arrays = self.point, code.pointer(array), self.elements
         return code.call(name, *arrays, first, count, *map(code.pointer, more))
 
+    def _placed(self, member: Member) -> Variable:
+        """The array that the move's kernels write: the node, or the coordinates that it carries."""
+        variable = member.draw.variable
+        return self.code.memory.coordinates(variable) if member in self.carried else variable
+
+    def _on_coordinates(self, name: str, member: Member, array: Variable) -> str:
+        code = self.code
+        arrays = code.pointer(array), code.pointer(self._placed(member)), self.elements
+        first, count = code.size(int(self.firsts[member]), "first"), code.size(member.size)
+        return code.call(name, *arrays, first, count, str(int(self.carried[member])))
+
     def _place(self, member: Member) -> None:
         code, draw = self.code, member.draw
         if not member.effect:
-            code.line(self._kernel("place_scalars", member, draw.variable))
+            code.line(self._kernel("place_scalars", member, self._placed(member)))
+            if member in self.carried:
+                jacobian = self._on_coordinates("place_coordinates", member, draw.variable)
+                code.line(f"{self.point}[{coordinates.EXTRA}] += {jacobian}")
             return
         row = build.flat_position(draw.domain, shape_of(draw.domain))
         with code.loops(draw.domain, [draw.variable] * member.serial):
@@ -122,6 +155,8 @@ class _Writer:
         code, draw = self.code, member.draw
         adjoint = self._adjoint(draw.variable)
         if not member.effect:
+            if member in self.carried:
+                code.line(self._on_coordinates("pull_coordinates", member, adjoint))
             code.line(self._kernel("collect_scalars", member, adjoint))
             return
         if not member.serial:

@@ -14,6 +14,19 @@ from gibbsgraph.algebra.interval import Interval
 from gibbsgraph.algebra.nodes import Variable
 
 
+@dataclass
+class Carrying:
+    """The nodes that carry their logarithms, each with whether its coordinate is a logit.
+
+    Those that `soar` may be too large for a float as well as too small. A `watched` node is not
+    expected at an edge, but would mislead an update if it got there.
+    """
+
+    carried: dict[Variable, bool] = field(default_factory=dict)
+    soar: set[Variable] = field(default_factory=set)
+    watched: set[Variable] = field(default_factory=set)
+
+
 @dataclass(frozen=True)
 class Argument:
     """A word of a frame. For "part", `value` has one number for each part of the update."""
@@ -83,6 +96,7 @@ class Plan:
     constants: list[NDArray[Any]] = field(default_factory=list)
     buffers: list[Buffer] = field(default_factory=list)
     nodes: dict[str, int] = field(default_factory=dict)  # each node's buffer
+    coordinates: dict[str, int] = field(default_factory=dict)  # see `kernels.edges`
     tallies: list[Tally] = field(default_factory=list)
     random_scan: bool = False
     index_base: int = 0
@@ -91,8 +105,14 @@ class Plan:
 class Memory:
     """Gives each variable its place in a plan, once."""
 
-    def __init__(self, plan: Plan, initial: dict[Variable, NDArray[np.float64]]) -> None:
-        self.plan, self._initial = plan, initial
+    def __init__(
+        self,
+        plan: Plan,
+        initial: dict[Variable, NDArray[np.float64]],
+        carrying: Carrying | None = None,
+    ) -> None:
+        self.plan, self._initial, self.carrying = plan, initial, carrying or Carrying()
+        self._coordinates: dict[Variable, Variable] = {}
         self._places: dict[tuple[Any, bool], Argument] = {}
         self._tallies: dict[str, Variable] = {}
 
@@ -103,6 +123,15 @@ class Memory:
             self._places[key] = self._place(variable, whole)
             self._places[variable, True] = self._places[key]  # keeps the array, and its id, alive
         return self._places[key]
+
+    def coordinates(self, node: Variable) -> Variable:
+        """The array of coordinates that goes with a carried node."""
+        if node not in self._coordinates:
+            scale = "logit" if self.carrying.carried[node] else "log"
+            array = Variable(f"{scale}_{node.name}", node.shape, role="scratch")
+            self._coordinates[node] = array
+            self.plan.coordinates[node.name] = self.argument(array).value
+        return self._coordinates[node]
 
     def tally(self, text: str) -> Variable:
         """The one counter behind a warning."""

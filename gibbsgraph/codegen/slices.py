@@ -18,6 +18,8 @@ from gibbsgraph.algebra.nodes import (
 )
 from gibbsgraph.algebra.rewrite import rebuild
 from gibbsgraph.codegen.draws import store, store_option, write_groups, written_by
+from gibbsgraph.codegen.edge_draws import count_too_deep
+from gibbsgraph.codegen.edge_steps import Coordinate, count_at_a_bound
 from gibbsgraph.codegen.emitter import Emitter, bare
 from gibbsgraph.codegen.recursions import reached_term, whole_term, write_reached
 from gibbsgraph.codegen.staging import Stages, write_stages
@@ -30,6 +32,7 @@ from gibbsgraph.graph.links import state_links
 from gibbsgraph.graph.reach import find_reach
 from gibbsgraph.graph.recursion import fed_groups
 from gibbsgraph.kernels.coordinates import SLICE_PERIOD
+from gibbsgraph.kernels.edges import DEEPEST
 from gibbsgraph.kernels.slice import SLICE_WORK
 from gibbsgraph.schedule.updates import Slice, Sliced, StateSlice
 
@@ -68,6 +71,29 @@ def slice_loop(
         code.line(f"{width} = {code.call('slice_width', work, code.sweep)}")
 
 
+@contextmanager
+def coordinate_loop(
+    code: Emitter,
+    current: str,
+    ends: tuple[str, str],
+    width: str,
+    unit: bool,
+    writes: Sequence[Variable] = (),
+) -> Iterator[tuple[str, Callable[[str], None]]]:
+    """`slice_loop` for a value's log or, if it is a `unit`, logit. The density is the value's."""
+    start, lower, upper = (
+        code.call("position_of", each)
+        for each in (current, f"max({ends[0]}, {-DEEPEST})", f"min({ends[1]}, {DEEPEST})")
+    )
+    coordinate = code.let("coordinate", "0.0")
+    jacobian = code.call("log_position_slope", coordinate, str(int(unit)))
+    with slice_loop(code, start, (lower, upper), width, False, writes) as (position, report):
+        placing = f"{coordinate} = {code.call('coordinate_at', position)}"
+        code.line(placing)
+        yield coordinate, lambda log_density: report(f"{log_density} + {jacobian}")
+    code.line(placing)
+
+
 def _skip_sweeps(code: Emitter, update: Sliced) -> None:
     if update.period is not None:
         period = f"int({code.pointer(update.period)}[{SLICE_PERIOD}])"
@@ -87,23 +113,42 @@ def write_slice(code: Emitter, update: Slice) -> None:
         by_row = kernel.totals.gathered(_row_part(kernel), visit.lists)
         density = summed + visit.with_running_totals(by_row)
     widths = code.pointer(code.scratch("width", visit.site.rows, fill=1.0))
+    scale, cell = Coordinate.of(code, visit.site.variable), visit.cell
+    held = code.carry(kernel.unknown, cell.variable) if scale else None
+    density = code.forms.careful(density)
     stages = Stages([kernel.unknown], _MOST_STAGES + 1)
     staged = stages.cut(density)
     if len(stages) > _MOST_STAGES:
         stages, staged = Stages([], 0), density
     moving = Stages.buffers(stages.during)
     with visit.rows([*Stages.buffers(stages.before), *moving]):
-        write_stages(code, stages.before)
+        with code.verbatim():
+            write_stages(code, stages.before)
         width, ends = (
             f"{widths}[{code.whole(visit.position)}]",
             (code.real(lower), code.real(upper)),
         )
-        current = code.element(visit.cell)
-        with slice_loop(code, current, ends, width, kernel.discrete, moving) as (value, report):
-            code.bind(kernel.unknown, value)
-            write_stages(code, stages.during)
-            report(code.real(staged))
-        store(code, visit.cell, value, NO_SLICE)
+        place = code.offset(cell)
+        if scale:
+            loop = coordinate_loop(
+                code, scale.at(place), scale.ends(*ends), width, scale.unit, moving
+            )
+        else:
+            loop = slice_loop(code, code.element(cell), ends, width, kernel.discrete, moving)
+        with loop as (value, report):
+            code.bind(kernel.unknown, code.let("held", scale.value(value)) if scale else value)
+            if held:
+                code.bind(held, value)
+            with code.verbatim():
+                write_stages(code, stages.during)
+                report(code.real(staged))
+        if scale:
+            code.fail_if(scale.ran_off(value, visit.site.draw), cell.variable, NO_SLICE, place)
+            code.assign_coordinate(cell, value)
+            count_too_deep(code, cell, value)
+        else:
+            store(code, cell, value, NO_SLICE)
+            count_at_a_bound(code, visit.site.draw, value, (lower, upper))
 
 
 def _summed_part(kernel: Kernel) -> Expr:
@@ -157,11 +202,16 @@ class _StateMoves:
         ]
         self.density = totals.gathered(build.add(*parts), self.visit.lists)
         self.state = code.pointer(self.site.variable)
+        self.scale = Coordinate.of(code, self.site.variable)
         self.free = joint.free(self.site.draw).reshape(self.site.draw.rows, -1)
 
     def put(self, values: dict[str, str]) -> None:
+        """For a node that carries its logarithm, the values are coordinates."""
         for place, value in values.items():
-            self.code.line(f"{self.state}[{place}] = {value}")
+            if self.scale:
+                self.scale.put(place, value)
+            else:
+                self.code.line(f"{self.state}[{place}] = {value}")
         self.code.changed(self.site.variable)
         self._recompute()
 
@@ -181,11 +231,18 @@ class _StateMoves:
     ) -> None:
         code, whole = self.code, self.site.draw.family.discrete
         width = f"{code.pointer(code.scratch('width', self.site.variable.size, fill=1.0))}[{place}]"
-        with slice_loop(code, current, ends, width, whole, self.written) as (value, report):
+        if self.scale:  # a transfer's coordinate is the logit of one part's share
+            unit = self.scale.unit or bool(self.site.block)
+            loop = coordinate_loop(code, current, ends, width, unit, self.written)
+        else:
+            loop = slice_loop(code, current, ends, width, whole, self.written)
+        with loop as (value, report):
             self.put(values(value))
             report(code.real(self.density) + jacobian(value))
         code.fail_if(f"not abs({value}) < inf", self.site.variable, NO_SLICE, place)
         self.put(values(value))
+        if self.scale:
+            count_too_deep(code, self.site.cell, value)
 
     def scalars(self) -> None:
         code, draw, cell = self.code, self.site.draw, self.site.cell
@@ -193,7 +250,13 @@ class _StateMoves:
         lower, upper = (MINUS_INFINITY, -MINUS_INFINITY) if draw.block else draw.ends
         if (options := options_of(draw, draw.variable.interval)) is None:
             ends = code.let("lower", code.real(lower)), code.let("upper", code.real(upper))
-            self.slide(f"{self.state}[{place}]", ends, place, lambda value: {place: value})
+            current = f"{self.state}[{place}]"
+            if scale := self.scale:
+                ends = scale.ends(*ends)
+                self.slide(scale.at(place), ends, place, lambda t: {place: t})
+            else:
+                self.slide(current, ends, place, lambda value: {place: value})
+                count_at_a_bound(code, draw, current, (lower, upper))
             return
         logs = code.pointer(code.scratch("log_weight", *options.shape))
         inside = build.all_of(build.less_equal(lower, cell), build.less_equal(cell, upper))
@@ -245,6 +308,9 @@ class _StateMoves:
                 self.slide(f"{state}[{a}]", ends, a, lambda x: {a: x, b: f"{both} - {x}"})
                 return
             with code.block(f"if {state}[{a}] > 0.0 and {state}[{b}] > 0.0:", conditional=True):
+                if self.scale:
+                    self._transfer_logs(self.scale, a, b)
+                    return
                 self.slide(
                     f"math.log({state}[{a}]) - math.log({state}[{b}])",
                     ("-700.0", "700.0"),
@@ -255,6 +321,21 @@ class _StateMoves:
                     },
                     lambda _: f" + math.log({state}[{a}]) + math.log({state}[{b}])",
                 )
+
+    def _transfer_logs(self, scale: Coordinate, a: str, b: str) -> None:
+        """The same move of two parts that carry their logarithms."""
+        code = self.code
+        first, second = code.let("log_a", scale.at(a)), code.let("log_b", scale.at(b))
+        both = code.let("log_both", code.call("log_add", first, second))
+        self.slide(
+            f"{first} - {second}",
+            ("-inf", "inf"),
+            a,
+            lambda t: {
+                a: f"{both} - {code.call('softplus', f'-{t}')}",
+                b: f"{both} - {code.call('softplus', t)}",
+            },
+        )
 
     def shears(self) -> None:
         """Move a matrix with no observed entry as `kernels.shears` describes."""

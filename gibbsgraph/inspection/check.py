@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from gibbsgraph.codegen.carrying import may_reach_an_edge
+from gibbsgraph.distributions.continuous import NORMAL
 from gibbsgraph.errors import SamplingError
 from gibbsgraph.graph.dag import named_graph
 from gibbsgraph.graph.joint import Joint
@@ -19,6 +21,7 @@ from gibbsgraph.schedule.draft import Options
 _MOST_STANDARD_ERRORS = 5.0
 _MOST_NUMBERS = 2_000_000  # in one draw of everything, times the replicates
 _FEWEST_REPLICATES, _MOST_REPLICATES = 300, 2000
+_MOST_REPLICATES_AT_AN_EDGE = 10_000  # a clamp harms only the few that have small shapes
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,9 @@ def _joint_distribution(
         return None, obstacle
     prior = blank()
     size = sum(v.size for v in {s.variable for group in prior.groups for s in group.statements})
-    replicates = min(_MOST_REPLICATES, _MOST_NUMBERS // max(size, 1))
+    at_an_edge = any(map(may_reach_an_edge, joint.unknowns))
+    most = _MOST_REPLICATES_AT_AN_EDGE if at_an_edge else _MOST_REPLICATES
+    replicates = min(most, _MOST_NUMBERS // max(size, 1))
     if replicates < _FEWEST_REPLICATES:
         return None, f"the model has {size:,} elements; check it on part of the data"
     if obstacle := _vague_prior(prior, seed):
@@ -109,20 +114,28 @@ def _structural_obstacle(joint: Joint, observed: Collection[str]) -> str | None:
 
 
 def _vague_prior(prior: Joint, seed: int) -> str | None:
-    """Draws near the ends of the floats are rounded, which the test would take for a fault."""
+    """Draws near the ends of the floats are rounded, which the test would take for a fault.
+
+    A node that carries its logarithm is no obstacle, unless a child's spread depends on it.
+    """
     forward = ForwardPass(prior, prior.groups, seed)
+    spreads = {
+        variable
+        for draw in prior.unknowns
+        if not draw.family.discrete
+        for parameter in draw.parameters[draw.family is NORMAL :]
+        for variable in parameter.reads
+    }
+    rounded = [d for d in prior.unknowns if d.variable in spreads or not may_reach_an_edge(d)]
     for _ in range(1000):
         state = prior.blank_state()
         try:
             forward(state)
         except SamplingError as error:
             return f"the priors are too vague to simulate from. {error}"
-        for draw in prior.unknowns:
-            size, top = np.abs(state[draw.variable]), draw.variable.interval.high
-            rounded = (
-                (top - size < 1e-14).any() if top == 1 and draw.family.name == "Beta" else False
-            )
-            if rounded or (size > 1e12).any() or ((size > 0) & (size < 1e-100)).any():
+        for draw in rounded:
+            size = np.abs(state[draw.variable])
+            if (size > 1e12).any() or ((size > 0) & (size < 1e-100)).any():
                 return (
                     f"the priors are too vague: {draw.name!r} reaches the limits of floating point"
                 )

@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 
 from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
 from gibbsgraph.algebra.nodes import Variable
+from gibbsgraph.codegen.carrying import choose_carrying, may_reach_an_edge
 from gibbsgraph.codegen.generate import generate
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.recursion import stored_groups
 from gibbsgraph.graph.sites import Site
+from gibbsgraph.kernels.continuous import HUGE, TINY
+from gibbsgraph.kernels.edges import NEAR_ONE
 from gibbsgraph.kernels.stream import new_stream
 from gibbsgraph.native.driver import AS_REALS
 from gibbsgraph.running.chain import Chain, Machine
@@ -29,6 +32,7 @@ Draws = dict[Variable, NDArray[Any]]
 _WARMUP = 300
 _ELEMENTS_A_DRAW = 3
 _MOST_PAIRS = 200
+_CHAINS_IN_A_TAIL = 200  # enough for their share to have a nearly normal error
 
 
 def joint_distribution_schedule(
@@ -51,9 +55,17 @@ def joint_distribution_scores(
     """For many statistics, the chains' mean less the prior's, in standard errors."""
     streams = map(new_stream, np.random.SeedSequence(seed).spawn(2))
     forward = Schedule(joint, [Forward(joint=joint, groups=joint.groups)])
-    prior = Chain(Machine(generate(joint, forward)), next(streams), {})
-    chain = Chain(Machine(generate(joint, schedule)), next(streams), {}, warmup=_WARMUP)
+    carrying = choose_carrying(joint, schedule)
+    prior, chain = (
+        Chain(Machine(generate(joint, each, carrying=carrying)), next(streams), {}, warmup)
+        for each, warmup in ((forward, 0), (schedule, _WARMUP))
+    )
     variables = list(dict.fromkeys(s.variable for group in joint.groups for s in group.statements))
+    coordinates = {v: Variable(f"the coordinate of {v.name}", v.shape) for v in carrying.carried}
+    for each in (prior, chain):  # they are copied and recorded as if they were nodes
+        places = each.machine.plan.coordinates
+        each.state |= {c.name: each.buffers[places[v.name]] for v, c in coordinates.items()}
+    variables += coordinates.values()
     count = replicates * steps
     exact, chained = (_record(each, variables, count + replicates) for each in (prior, chain))
     prior.run_to(count + replicates)
@@ -71,8 +83,11 @@ def joint_distribution_scores(
             plan.random_scan = True
         chain.run_to(last)
     both = {v: np.concatenate([exact[v][:count], chained[v][:count]]) for v in variables}
-    scores = {}
-    for label, values in _statistics(joint, both, 2 * count).items():
+    beyond = {
+        v: _beyond_the_floats(both[v], both[c], carrying.carried[v]) for v, c in coordinates.items()
+    }
+    scores, tail = {}, _CHAINS_IN_A_TAIL / replicates
+    for label, values in _statistics(joint, both, beyond, 2 * count, tail).items():
         reference, means = values[:count], values[count:].reshape(replicates, steps).mean(axis=1)
         error = np.sqrt(reference.var() / count + means.var() / replicates)
         if error > 1e-9:
@@ -86,16 +101,30 @@ def _record(chain: Chain, variables: list[Variable], count: int) -> Draws:
     return draws
 
 
-def _statistics(joint: Joint, draws: Draws, count: int) -> dict[str, NDArray[Any]]:
-    """Ranks, which have moments whatever the tails, of some elements and of each term's density."""
+def _beyond_the_floats(values: NDArray[Any], coordinates: NDArray[Any], unit: bool) -> NDArray[Any]:
+    """The log or logit of each value, which tells apart those that round to the same float."""
+    at_an_edge = (values <= TINY) | (values > NEAR_ONE if unit else values >= HUGE)
+    with np.errstate(divide="ignore"):
+        plain = np.log(values) - (np.log1p(-values) if unit else 0)
+    return np.where(at_an_edge & (values > 0), coordinates, plain)
+
+
+def _statistics(joint: Joint, draws: Draws, logs: Draws, count: int, tail: float) -> dict[str, NDArray[Any]]:
+    """Ranks, which have moments whatever the tails, of some elements and of each term's density.
+
+    A node that carries its logarithm is ranked by that. A clamp shows only where a shape is
+    small, so the parents of such a node are also tested for their share in each `tail`.
+    """
     from scipy.stats import rankdata
 
-    raw = {}
+    raw, parents = {}, []
+    shapes = {v for d in joint.unknowns if may_reach_an_edge(d) for p in d.parameters for v in p.reads}
     for draw in joint.unknowns:
         elements = Site.rows_of(draw).elements.ravel()
         for element in elements[np.linspace(0, len(elements) - 1, _ELEMENTS_A_DRAW).astype(int)]:
             label = joint.program.element_label(draw.variable, element)
-            raw[label] = draws[draw.variable].reshape(count, -1)[:, element]
+            raw[label] = (draws | logs)[draw.variable].reshape(count, -1)[:, element]
+            parents += [label] * (draw.variable in shapes)
     for place, term in enumerate(joint.terms):
         batch = np.arange(count).reshape([-1] + [1] * len(term.domain))
         density = Evaluator(grid(term.domain), draws, batch)(term.log_density)
@@ -105,6 +134,8 @@ def _statistics(joint: Joint, draws: Draws, count: int) -> dict[str, NDArray[Any
     pairs = list(combinations(ranks, 2))
     return (
         ranks
+        | {f"the lower tail of {label}": 1.0 * (ranks[label] < tail - 0.5) for label in parents}
+        | {f"the upper tail of {label}": 1.0 * (ranks[label] > 0.5 - tail) for label in parents}
         | {f"the spread of {label}": values**2 for label, values in ranks.items()}
         | {f"{a} with {b}": ranks[a] * ranks[b] for a, b in pairs[:: 1 + len(pairs) // _MOST_PAIRS]}
     )

@@ -11,6 +11,8 @@ from gibbsgraph.kernels.machine import clamp
 from gibbsgraph.kernels.special import log_poisson_term
 from gibbsgraph.kernels.stream import TRIES, random_below, standard_exponential, uniform
 
+LARGEST_COUNT = 2.0**63 - 1024.0  # the largest float that a 64-bit integer can hold
+
 
 @inline_kernel
 def is_count(n: float) -> int:

@@ -24,7 +24,7 @@ _PLAIN, _LOG, _LOGIT, _WHOLE = range(4)
 _MOST_STEPS = 64
 _MOST_TRIES = 300
 _TUNED, _STEPPING_SHARE, _WIDER = 50, 0.125, 6.0
-_RUNAWAY = 1e150
+RUNAWAY = 1e150
 _SUSPECT = 1e9  # so wide a slice may be improper, which only stepping out shows in good time
 _LOG_TINY = -690.0
 
@@ -92,7 +92,7 @@ def slice_step(rng: Stream, work: Reals, log_density: float) -> float:
     elif phase == _INSIDE:
         if above:
             value = _offer(work, work[_POINT], _DONE)
-            return value if abs(value) < _RUNAWAY else nan
+            return value if abs(value) < RUNAWAY else nan
         work[_LEFT if work[_POINT] < work[_ORIGIN] else _RIGHT] = work[_POINT]
     elif phase == _AT_LEFT:
         work[_LEFT_STEPS] = work[_LEFT_STEPS] - 1 if above else 0.0

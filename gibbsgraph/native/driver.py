@@ -1,6 +1,8 @@
 """The loop over sweeps, which calls each update through its address and keeps the draws."""
 
 from gibbsgraph.kernels.abi import Integers, Stream, kernel, shift
+from gibbsgraph.kernels.discrete import LARGEST_COUNT
+from gibbsgraph.kernels.machine import clamp
 from gibbsgraph.kernels.stream import random_below
 from gibbsgraph.native.runtime import call_update, unpack
 
@@ -20,7 +22,7 @@ def _keep(record: Integers, kept: int, row: int) -> None:
     elif way == AS_INTEGERS:
         integers = unpack(record, "RiI")[2]
         for k in range(size):
-            integers[row * size + k] = int(source[k])
+            integers[row * size + k] = int(clamp(source[k], -LARGEST_COUNT, LARGEST_COUNT))
     else:
         share = 1.0 / (kept + 1)
         for k in range(size):  # Welford's means, then the sums of squares about them
