@@ -109,7 +109,9 @@ def _beyond_the_floats(values: NDArray[Any], coordinates: NDArray[Any], unit: bo
     return np.where(at_an_edge & (values > 0), coordinates, plain)
 
 
-def _statistics(joint: Joint, draws: Draws, logs: Draws, count: int, tail: float) -> dict[str, NDArray[Any]]:
+def _statistics(
+    joint: Joint, draws: Draws, logs: Draws, count: int, tail: float
+) -> dict[str, NDArray[Any]]:
     """Ranks, which have moments whatever the tails, of some elements and of each term's density.
 
     A node that carries its logarithm is ranked by that. A clamp shows only where a shape is
@@ -118,7 +120,9 @@ def _statistics(joint: Joint, draws: Draws, logs: Draws, count: int, tail: float
     from scipy.stats import rankdata
 
     raw, parents = {}, []
-    shapes = {v for d in joint.unknowns if may_reach_an_edge(d) for p in d.parameters for v in p.reads}
+    shapes = {
+        v for d in joint.unknowns if may_reach_an_edge(d) for p in d.parameters for v in p.reads
+    }
     for draw in joint.unknowns:
         elements = Site.rows_of(draw).elements.ravel()
         for element in elements[np.linspace(0, len(elements) - 1, _ELEMENTS_A_DRAW).astype(int)]:

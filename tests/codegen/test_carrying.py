@@ -235,12 +235,10 @@ def test_ordinary_models_carry_nothing():
       mu ~ dnorm(0, 0.001); tau ~ dgamma(0.001, 0.001); sd <- 1 / sqrt(tau)
       for (i in 1:3) { y[i] ~ dnorm(mu, tau) }
     }"""
-    sparse = (
-        """model {
+    sparse = """model {
       w[1:3] ~ ddirch(a[])
       for (i in 1:3) { z[i] ~ dcat(w[]); y[i] ~ dnorm(z[i], 1) }
     }"""
-    )
     for text, more in ((vague, {}), (sparse, {"a": [0.001] * 3})):
         model = gg.parse_bugs(text, {"y": [0.1, 0.5, 2.0], **more})
         assert not carried(model) and not carried(model, **PLAIN)
