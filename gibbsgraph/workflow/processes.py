@@ -35,11 +35,15 @@ _MATRICES_AT_ONCE = 8  # the covariances, their factors and the temporaries of t
 
 @dataclass(frozen=True)
 class Process:
-    """A node at the old and the new inputs. `cross` is over (old element, new element)."""
+    """A node at the old and the new inputs. `cross` is over (old element, new element).
+
+    `mirrored` is its formula with the two elements exchanged, which must give the same values.
+    """
 
     old: Draw
     new: Draw
     cross: Array
+    mirrored: Array
 
     def draws(self, posterior: Posterior, rng: np.random.Generator) -> Iterator[Values]:
         """The node's new values, for each posterior draw in turn."""
@@ -54,6 +58,10 @@ class Process:
             cross, fitted, old_mean, old_cov, mean, cov = (
                 part.values(array.body, array.indices) for array in arrays
             )
+            if spread is None and not np.allclose(
+                cross, part.values(self.mirrored.body, self.mirrored.indices)
+            ):
+                raise self._invalid()
             if spread is None or not fixed:
                 taken = slice(1 if fixed else None)
                 weights = np.linalg.solve(old_cov[taken], cross[taken])
@@ -67,11 +75,15 @@ class Process:
         variances, axes = np.linalg.eigh(np.nan_to_num(prior - explained))
         least = -_MOST_NEGATIVE_VARIANCE * np.abs(prior).max(axis=(1, 2))
         if not (np.isfinite(explained).all() and (variances[:, 0] >= least).all()):
-            raise ModelError(
-                f"The covariance of {self.new.name!r} is not positive definite over the old and "
-                "the new inputs together. Check its formula, or add a little to its diagonal."
-            )
+            raise self._invalid()
         return np.asarray(axes * np.sqrt(variances.clip(0))[:, None, :])
+
+    def _invalid(self) -> ModelError:
+        return ModelError(
+            f"The covariance of {self.new.name!r} is not symmetric and positive definite over the "
+            "old and the new inputs together. Its formula must hold for inputs in any order; if "
+            "it does, add a little to the diagonal."
+        )
 
 
 def _moments(draw: Draw) -> tuple[Array, Array]:
@@ -91,7 +103,7 @@ def find_process(
         return None
     pair = Index("old", before.variable.size), Index("new", after.variable.size)
     try:
-        return Process(before, after, _Cross(old.program, new.program, changed, pair).of(written))
+        return Process(before, after, *_Cross(old.program, new.program, changed, pair).of(written))
     except _NoFormulaError:
         return None
 
@@ -118,11 +130,14 @@ class _Cross:
     ) -> None:
         self._old, self._new, self._changed, self._pair = old, new, changed, pair
 
-    def of(self, draw: Draw) -> Array:
+    def of(self, draw: Draw) -> tuple[Array, Array]:
         precision = as_array(draw.parameters[1])
         spelled = Array(precision.indices, self._spelled_out(precision.body))
-        covariance = self._spelled_out(element(inverse(spelled), *self._pair))
-        return Array(self._pair, self._across(covariance))
+        cross, mirrored = (
+            Array(self._pair, self._across(self._spelled_out(element(inverse(spelled), *pair))))
+            for pair in (self._pair, self._pair[::-1])
+        )
+        return cross, mirrored
 
     def _spelled_out(self, expr: Expr, inside: frozenset[Variable] = frozenset()) -> Expr:
         """With each deterministic node replaced by its formula, but for those under an inverse."""

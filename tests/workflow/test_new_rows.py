@@ -59,6 +59,25 @@ def test_a_gaussian_process_in_bugs_with_more_rows(spelling):
     assert_normal(drawn, *kriging(new, lambda x: 0.5 * x))
 
 
+def test_a_kernel_that_needs_sorted_inputs_is_refused():
+    text = """model { for (i in 1:3) { K[i, i] <- 1; y[i] ~ dnorm(f[i], 4)
+        for (j in (i + 1):3) { K[i, j] <- exp(x[i] - x[j]); K[j, i] <- K[i, j] } }
+        f[1:3] ~ dmnorm.vcov(c(0, 0, 0), K[, ]) }"""
+    with pytest.raises(gg.ModelError, match="inputs in any order"):
+        sample(gg.parse_bugs(text, {"x": X, "y": Y}), 5).predict(data={"x": X + 0.5})
+
+
+def test_a_process_that_was_not_kept_comes_from_its_prior():
+    with gg.Model() as model:
+        x, spread = gg.Data("x", X), gg.Gamma("spread", 9, rate=9)
+        f = gg.MultivariateNormal("f", 0, cov=gg.exp(-abs(x[:, None] - x)))
+        gg.Normal("y", f, sd=spread, observed=Y)
+    with pytest.warns(gg.GibbsGraphWarning, match="'f' is drawn from its prior") as caught:
+        drawn = sample(model, 500, monitor=["spread"]).predict(1, {"x": [0.5]})["y"]
+    assert caught[0].filename == __file__
+    assert_mean(drawn, 0)
+
+
 def test_a_process_is_conditioned_on_each_draw_of_its_parameters():
     with gg.Model() as model:
         x, reach = gg.Data("x", [[0.0, 0], [1, 0]]), gg.Uniform("reach", 0.5, 3)
