@@ -29,7 +29,8 @@ from gibbsgraph.results.elements import (
 )
 from gibbsgraph.results.imputation import completed_data
 from gibbsgraph.results.netcdf import Contents, write_contents
-from gibbsgraph.results.relabel import relabel
+from gibbsgraph.results.relabel import MixtureModel, relabel
+from gibbsgraph.results.remembered import RememberedModel
 from gibbsgraph.results.report import write_report
 from gibbsgraph.results.summary import summarise_selection
 from gibbsgraph.results.table import summary_html
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FitSource(Protocol):
+class FitSource(MixtureModel, Protocol):
     """What only the model can work out from a trace."""
 
     def predict(
@@ -130,9 +131,11 @@ class Fit:
         """A new fit in which a mixture's components have the same order in every draw.
 
         By default each draw is matched to the components' common centres. With `by`, the
-        components are sorted by that node.
+        components are sorted by that node. Deterministic nodes follow the new order, and a warning
+        names any node that cannot.
         """
-        trace, touched = relabel(self._trace, by)
+        model = self._source or RememberedModel(self._trace, self._description)
+        trace, touched = relabel(self._trace, by, model)
         fit = Fit(trace, self._source)
         fit._original = self._original
         fit._relabelled = self._relabelled | touched

@@ -3,20 +3,26 @@
 import dataclasses
 import itertools
 import math
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from gibbsgraph.errors import SettingsError
+from gibbsgraph.errors import GibbsGraphWarning, SettingsError
 from gibbsgraph.results.diagnostics import FEWEST_DRAWS, describe
 from gibbsgraph.results.elements import Array, blocks, listed, no_draws_error, run_shape
-from gibbsgraph.running.trace import Trace
+from gibbsgraph.running.room import require_room
+from gibbsgraph.running.trace import NodeInfo, Trace
+from gibbsgraph.workflow.reordering import Followed
 
 MOST_FEATURES = 64
 MOST_ROUNDS = 10
 MOST_COMPONENTS_TO_ENUMERATE = 4
 AGREEING_R_HAT = 1.05
 DETECTION_DRAWS = 500
+MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,23 @@ class Mixture:
     @property
     def names(self) -> list[str]:
         return [*self.axes, *self.labels]
+
+
+class MixtureModel(Protocol):
+    """What relabelling asks of the model, or of what a saved fit remembers of it."""
+
+    def first_value(self, name: str, count: int) -> float:
+        """The value of a label that picks the first of `count` components."""
+
+    def follow(
+        self,
+        before: Trace,
+        after: Trace,
+        labels: Sequence[str],
+        axes: Mapping[str, Sequence[int]],
+        order: Array,
+    ) -> Followed:
+        """What a new order of the components does to the other nodes."""
 
 
 def find_mixtures(trace: Trace) -> list[Mixture]:
@@ -70,7 +93,7 @@ def differs_only_by_labels(trace: Trace, mixture: Mixture) -> bool:
     return _largest_r_hat(aligned) < AGREEING_R_HAT < _largest_r_hat(features)
 
 
-def relabel(trace: Trace, by: str | None) -> tuple[Trace, set[str]]:
+def relabel(trace: Trace, by: str | None, model: MixtureModel) -> tuple[Trace, set[str]]:
     """A trace whose components have one order in every draw, and the nodes that this touched."""
     mixtures = [mixture for mixture in find_mixtures(trace) if _drawn(trace, mixture)]
     if not mixtures:
@@ -88,6 +111,7 @@ def relabel(trace: Trace, by: str | None) -> tuple[Trace, set[str]]:
                 f"{by!r} does not have a value for each component of a mixture, so it cannot "
                 f"order them. Choose from {listed(map(repr, choices))}."
             )
+    touched: set[str] = set()
     for mixture in mixtures:
         if by is None:
             order = _match(_features(trace, mixture))
@@ -98,8 +122,9 @@ def relabel(trace: Trace, by: str | None) -> tuple[Trace, set[str]]:
                 order = order[..., np.argsort(typical, kind="stable")]
         else:
             order = np.argsort(_by_component(trace, mixture, by)[..., 0], axis=2, kind="stable")
-        trace = _reordered(trace, mixture, order)
-    return trace, {name for mixture in mixtures for name in mixture.names}
+        trace, changed = _reordered(trace, mixture, order, model)
+        touched |= changed
+    return trace, touched
 
 
 def _drawn(trace: Trace, mixture: Mixture) -> list[str]:
@@ -110,9 +135,9 @@ def _by_component(trace: Trace, mixture: Mixture, name: str) -> Array:
     """A node's draws as (chain, draw, component, rest); of a transition matrix, the diagonal."""
     draws = np.asarray(trace.draws[name])
     first, *others = (axis + 2 for axis in mixture.axes[name])
-    if first == draws.ndim:
+    if draws.ndim in (first, *others):
         draws = np.stack([1 - draws, draws], axis=-1)
-    elif others:
+    if others:
         draws = np.diagonal(draws, axis1=first, axis2=others[0])
         first = -1
     draws = np.moveaxis(draws, first, 2)
@@ -179,21 +204,69 @@ def _largest_r_hat(features: Array) -> float:
     return float(np.nan_to_num(describe(np.ascontiguousarray(elements))["r_hat"], nan=1.0).max())
 
 
-def _reordered(trace: Trace, mixture: Mixture, order: Array) -> Trace:
+def _reordered(
+    trace: Trace, mixture: Mixture, order: Array, model: MixtureModel
+) -> tuple[Trace, set[str]]:
     """New component k of a draw is its old component `order[chain, draw, k]`."""
-    draws = dict(trace.draws)
+    moved = [name for name in mixture.names if name in trace.draws]
+    size = sum(trace.draws[name].nbytes for name in moved)
+    require_room(f"A relabelled copy of {listed(moved)}", size, "Name fewer nodes in monitor=.")
+    draws, nodes = dict(trace.draws), dict(trace.nodes)
     for name, axes in mixture.axes.items():
         for axis in axes if name in draws else ():
             draws[name] = _permuted(np.asarray(draws[name]), axis + 2, order)
+        if name in draws:
+            nodes[name] = _with_varying(nodes[name], draws[name])
     for name in mixture.labels:
         if name in draws:
-            draws[name] = _renamed(trace, name, draws[name], np.argsort(order, axis=2))
-    moved = listed((name for name in mixture.names if name in draws), 20)
-    note = f"Relabelled {moved}. Every other node is as it was drawn."
-    if lost := [name for name in mixture.names if name in trace.moments and name not in draws]:
+            first = model.first_value(name, mixture.components)
+            draws[name] = _renamed(trace, name, draws[name], np.argsort(order, axis=2), first)
+    after = dataclasses.replace(trace, draws=draws, nodes=nodes)
+    if (order == np.arange(mixture.components)).all():
+        followed = Followed()
+    else:
+        followed = model.follow(trace, after, mixture.labels, mixture.axes, order)
+    draws = {n: values for n, values in (draws | followed.draws).items() if n not in followed.lost}
+    changed = {*mixture.names, *followed.draws, *followed.lost, *followed.unmoved}
+    moments = {name: kept for name, kept in trace.moments.items() if name not in changed}
+    note = f"Relabelled {listed(dict.fromkeys([*moved, *followed.draws]), MOST_NAMED)}."
+    if lost := [name for name in trace.moments if name in changed]:
         note += f" The moments of {listed(lost)} cannot be relabelled and were dropped."
-    moments = {name: kept for name, kept in trace.moments.items() if name not in mixture.names}
-    return dataclasses.replace(trace, draws=draws, moments=moments, notes=[*trace.notes, note])
+    cautions = _cautions(trace, followed)
+    for caution in cautions:
+        warnings.warn(caution, GibbsGraphWarning, stacklevel=5)
+    notes = [*trace.notes, note, *cautions]
+    return dataclasses.replace(after, draws=draws, moments=moments, notes=notes), changed
+
+
+def _cautions(trace: Trace, followed: Followed) -> list[str]:
+    cases = [
+        (
+            [name for name in followed.lost if name in trace.draws],
+            "The relabelled fit leaves out {}, which may depend on the order of the components "
+            "and cannot be computed again. That needs the model, which a saved fit does not "
+            "hold, and the relabelled draws of every parent, so name those in monitor=.",
+        ),
+        (
+            [name for name in followed.unmoved if name in trace.draws],
+            "The draws of {} could not be relabelled, and may follow the old order of the "
+            "components. Give each parameter that differs by component an axis over them.",
+        ),
+        (
+            list(dict.fromkeys(followed.unequal)),
+            "The distribution of {} tells the components apart in a way that relabelling cannot "
+            "follow, so the relabelled draws are not draws of this model.",
+        ),
+    ]
+    return [text.format(listed(map(repr, names), MOST_NAMED)) for names, text in cases if names]
+
+
+def _with_varying(node: NodeInfo, draws: Array) -> NodeInfo:
+    """A cell that the model fixes, such as a reference level, varies once others take its place."""
+    if node.varying is None or not draws.size:
+        return node
+    moves = np.fmax.reduce(draws, axis=(0, 1)) > np.fmin.reduce(draws, axis=(0, 1))
+    return dataclasses.replace(node, varying=node.varying | moves)
 
 
 def _permuted(values: Array, axis: int, order: Array) -> Array:
@@ -204,13 +277,13 @@ def _permuted(values: Array, axis: int, order: Array) -> Array:
     return np.take_along_axis(values, spread, axis=axis)
 
 
-def _renamed(trace: Trace, name: str, labels: Array, new_numbers: Array) -> Array:
+def _renamed(trace: Trace, name: str, labels: Array, new_numbers: Array, first: float) -> Array:
     varying = trace.nodes[name].varying
     renamed = np.array(labels, order="C")
     rows = renamed.reshape(math.prod(labels.shape[:2]), math.prod(labels.shape[2:]))
     new_numbers = new_numbers.reshape(len(rows), new_numbers.shape[2])
     for block in blocks(np.arange(len(rows)), rows.shape[1]):
-        old = rows[block].astype(float) - trace.index_base
+        old = rows[block].astype(float) - first
         defined = ~np.isnan(old)
         if (defined & ((old < 0) | (old >= new_numbers.shape[1]))).any():
             raise SettingsError(
@@ -223,5 +296,5 @@ def _renamed(trace: Trace, name: str, labels: Array, new_numbers: Array) -> Arra
                 f"Some labels in {name!r} are observed or fixed, so the components have names "
                 "already, and relabelling would contradict them."
             )
-        rows[block] = np.where(defined, new + trace.index_base, rows[block])
+        rows[block] = np.where(defined, new + first, rows[block])
     return renamed

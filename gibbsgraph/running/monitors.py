@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gibbsgraph.algebra.nodes import Ref, Variable
-from gibbsgraph.distributions.discrete import BERNOULLI, CATEGORICAL
+from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.errors import SettingsError, unknown_node
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.reads import target_elements
 from gibbsgraph.ir.statements import Assignment, Define, Draw
+from gibbsgraph.running.components import selected_axes
 from gibbsgraph.running.stores import Column, Kept
 from gibbsgraph.running.trace import NodeInfo
 
@@ -94,24 +94,5 @@ def _describe(joint: Joint, variable: Variable) -> NodeInfo:
         bool(discrete and variable.interval.whole and (varying | fixed).all()),
         variable.dims,
         None if varying.all() else np.asarray(varying),
-        _selected_axes(joint, variable) if discrete and not seen else (),
+        selected_axes(joint, variable) if discrete and not seen else (),
     )
-
-
-def _selected_axes(joint: Joint, labels: Variable) -> tuple[tuple[str, int], ...]:
-    """The axes that run over a mixture's components: those that its labels index, and weights."""
-    found = [
-        (node.variable.name, axis)
-        for term in joint.terms
-        if labels in term.reads
-        for node in term.log_density.walk()
-        if isinstance(node, Ref) and not node.variable.constant
-        for axis, arg in enumerate(node.args)
-        if labels in arg.reads
-    ]
-    for draw in joint.unknowns:
-        if draw.variable is labels and draw.family in (BERNOULLI, CATEGORICAL) and found:
-            weight = draw.parameters[0]
-            if isinstance(weight, Ref) and not weight.variable.constant:
-                found.append((weight.variable.name, len(weight.variable.shape)))
-    return tuple(dict.fromkeys(found))

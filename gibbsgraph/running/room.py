@@ -32,7 +32,7 @@ def amount(size: float) -> str:
 def cgroup_room(root: Path = Path("/")) -> Iterator[int]:
     """What is left under each limit that a container or a batch system has set."""
     try:
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
+        lines = (root / "proc/self/cgroup").read_text("utf-8").splitlines()
     except OSError:
         return
     for _, controller, path in (line.split(":", 2) for line in lines):
@@ -43,8 +43,10 @@ def cgroup_room(root: Path = Path("/")) -> Iterator[int]:
         for group in (own, *own.parents):
             folder = root / "sys/fs/cgroup" / controller / group
             with contextlib.suppress(OSError, ValueError):  # no such group, or no limit
-                room = int((folder / limit).read_text()) - int((folder / usage).read_text())
-                figures = map(str.split, (folder / "memory.stat").read_text().splitlines())
+                room = int((folder / limit).read_text("utf-8")) - int(
+                    (folder / usage).read_text("utf-8")
+                )
+                figures = map(str.split, (folder / "memory.stat").read_text("utf-8").splitlines())
                 yield room + sum(int(value) for name, value in figures if name in freeable)
 
 

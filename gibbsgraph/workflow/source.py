@@ -1,6 +1,6 @@
 """A fit's link back to the model that made it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from gibbsgraph.workflow.draws import Posterior, Values, observed_names
 from gibbsgraph.workflow.likelihood import log_likelihood, log_posterior
 from gibbsgraph.workflow.means import conditional_means
 from gibbsgraph.workflow.predictive import predict
+from gibbsgraph.workflow.reordering import Followed, first_value, follow
 
 # From replacements for the data, and whether to leave everything unobserved.
 Lower = Callable[[Mapping[str, Any] | None, bool], Program]
@@ -57,6 +58,19 @@ class ModelSource:
     def sample_stats(self, trace: Trace) -> dict[str, Values]:
         total = log_posterior(self.joint, Posterior(trace, "The log density"))
         return {} if total is None else {"lp": total}
+
+    def first_value(self, name: str, count: int) -> float:
+        return first_value(self.joint, self.joint.program.variables[name], count)
+
+    def follow(
+        self,
+        before: Trace,
+        after: Trace,
+        labels: Sequence[str],
+        axes: Mapping[str, Sequence[int]],
+        order: Values,
+    ) -> Followed:
+        return follow(self.joint, before, after, labels, axes, order)
 
     def describe(self) -> dict[str, Any]:
         from gibbsgraph.inspection.describe import describe

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 
 from gibbsgraph.running.trace import Moments, NodeInfo, Trace
+from gibbsgraph.workflow.reordering import Followed
 
 
 def make_trace(draws, nodes=None, **fields):
@@ -109,6 +110,12 @@ class NormalSource:
 
     def sample_stats(self, trace):
         return {"lp": -(trace.draws["mu"] ** 2)}
+
+    def first_value(self, name, count):
+        return 1
+
+    def follow(self, before, after, labels, axes, order):
+        return Followed()
 
     def describe(self):
         return {"edges": [["mu", "y"]]}
