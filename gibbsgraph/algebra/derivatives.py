@@ -6,9 +6,20 @@ from dataclasses import dataclass, field
 
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.build import call, where
-from gibbsgraph.algebra.nodes import ONE, Apply, Const, Expr, Op, Reduce, Ref, Variable, is_op
+from gibbsgraph.algebra.nodes import (
+    ONE,
+    Apply,
+    Array,
+    Const,
+    Expr,
+    Op,
+    Reduce,
+    Ref,
+    Variable,
+    is_op,
+)
 from gibbsgraph.algebra.operators import OPERATORS
-from gibbsgraph.algebra.rewrite import element
+from gibbsgraph.algebra.rewrite import element, substitute
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _JUMPS = (*build.TRUTH_OPERATORS, "sign", "floor", "ceil", "trunc", "round", "modulo", "checked")
@@ -74,7 +85,7 @@ def partial(node: Op, place: int) -> Expr:
     if name == "power":
         return build.weigh(node, build.log(args[0])) if place else args[1] * x ** (args[1] - 1)
     if name in ("maximum", "minimum"):
-        first = build.equal(node, args[0])
+        first = build.less_equal(*(args[::-1] if name == "maximum" else args))
         return 1 - first if place else first
     if name == "log_rising":
         whole = call("digamma", args[0] + args[1])
@@ -84,6 +95,8 @@ def partial(node: Op, place: int) -> Expr:
     if name in SLOPES:
         return SLOPES[name](x, node)
     assert name == "digamma" or name not in OPERATORS, name
+    # A kernel's slope is a central difference. A Hamiltonian step is exact whatever slopes steer
+    # it, as long as they depend on the position alone, so the error here costs only speed.
     step = 1e-5 * call("abs", x) + 1e-9
     above, below = (
         Op(name, (*args[:place], moved, *args[place + 1 :])) for moved in (x + step, x - step)
@@ -122,7 +135,7 @@ def pull_back(
             return [chains[node.variable](node)] if node.variable in chains else []
         if isinstance(node, Apply):
             return [(element(node.array, Apply("order", node.array, node.position)), ONE)]
-        if not isinstance(node, Op) or node.name == "where":
+        if not isinstance(node, Op) or node.name in ("where", "without_slope"):
             return []
         return [(arg, partial(node, k)) for k, arg in enumerate(node.args) if moves(arg)]
 
@@ -150,8 +163,10 @@ def pull_back(
             if node in light or is_op(node, "weigh"):
                 light.add(child)
         if isinstance(node, Reduce):
-            inner = _into_reduction(node, total)
-            flow.loops.append((node, pull_back(node.body, inner, moves, chains, node in light)))
+            each = pull_back(node.body, _into_reduction(node, total), moves, chains, node in light)
+            if node.name in ("max", "min"):
+                each = Flow(branches=[(_is_chosen(node), each)])
+            flow.loops.append((node, each))
         elif is_op(node, "where"):
             test, yes, no = node.args
             for when, branch in ((test, yes), (call("not", test), no)):
@@ -164,8 +179,23 @@ def pull_back(
 
 
 def _into_reduction(node: Reduce, seed: Expr) -> Expr:
-    if node.name == "sum":
+    """The seed of one term of a sum or a product."""
+    if node.name != "product":
         return seed
-    if node.name == "product":
-        return seed * node / node.body
-    return where(build.equal(node.body, node), seed, 0)
+    other = node.index.copy()
+    factor = where(build.equal(other, node.index), 1, substitute(node.body, {node.index: other}))
+    others = build.reduce_over("product", other, factor, node.count)
+    return seed * where(build.equal(node.body, 0), others, node / node.body)
+
+
+def _is_chosen(node: Reduce) -> Expr:
+    """Whether a term is the one that gives a max or a min. Of tied terms, just one is.
+
+    Places are compared, not values: a value that is computed twice may be rounded in two ways.
+    """
+    index = node.index.copy()
+    value = substitute(node.body, {node.index: index})
+    if node.count is not Const(index.extent):
+        value = where(build.less(index, node.count), value, build.NEUTRAL[node.name])
+    end = Const(index.extent - 1 if node.name == "max" else 0)
+    return build.equal(node.index, Apply("order", Array((index,), value), (end,)))

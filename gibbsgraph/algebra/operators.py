@@ -74,6 +74,8 @@ OPERATORS: dict[str, Operator] = {
     "where": Operator(lambda test, yes, no: np.where(test != 0, yes, no)),
     # An index that is random and might leave range(extent), which is an error in a sweep.
     "checked": Operator(_checked),
+    # Its argument, where the whole is known not to depend on it, so that no derivative is taken.
+    "without_slope": Operator(lambda value: value, "({0})"),
     "less": _truth(np.less, "{0} < {1}"),
     "less_equal": _truth(np.less_equal, "{0} <= {1}"),
     "equal": _truth(np.equal, "{0} == {1}"),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gibbsgraph.algebra import build
+from gibbsgraph.algebra.evaluate import shape_of
 from gibbsgraph.algebra.nodes import (
     MINUS_INFINITY,
     ONE,
@@ -84,6 +85,22 @@ def substitute(expr: Expr, mapping: Mapping[Any, Expr]) -> Expr:
         return done[node]
 
     return visit(expr)
+
+
+def alike(first: Expr, second: Expr) -> bool:
+    """Whether two expressions are the same but for the names of the indices that they bind."""
+    if first is second or first.free != second.free or first.reads != second.reads:
+        return first is second
+    ours, theirs = binders(first), binders(second)
+    heads = [
+        (type(e), getattr(e, "name", None), getattr(e, "variable", None), len(e.args))
+        for e in (first, second)
+    ]
+    if not first.args or heads[0] != heads[1] or shape_of(ours) != shape_of(theirs):
+        return False
+    renamed = dict(zip(theirs, ours, strict=True))
+    pairs = zip(first.args, second.args, strict=True)
+    return all(alike(own, substitute(other, renamed)) for own, other in pairs)
 
 
 def element(array: Expr, *position: Operand) -> Expr:

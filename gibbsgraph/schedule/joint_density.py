@@ -11,6 +11,7 @@ from gibbsgraph.algebra.derivatives import without_gradient
 from gibbsgraph.algebra.evaluate import evaluate
 from gibbsgraph.algebra.nodes import ZERO, Expr, Reduce, Variable, is_op
 from gibbsgraph.algebra.rewrite import rebuild
+from gibbsgraph.algebra.shifts import without_shift_slopes
 from gibbsgraph.distributions.continuous import NORMAL
 from gibbsgraph.distributions.family import Condition
 from gibbsgraph.graph.joint import Joint, Term
@@ -75,7 +76,7 @@ def joint_move(joint: Joint, draws: Sequence[Draw], gradient: bool, why: str) ->
     for term in terms:
         part = moving_part(term.log_density, moving)
         if part is not ZERO and term.statement not in effects:
-            densities.append((term.domain, part))
+            densities.append((term.domain, without_shift_slopes(part) if gradient else part))
         own = _own_conditions(term, draws)
         for condition in term.conditions:
             rows = (term.domain + condition.indices, condition.test)

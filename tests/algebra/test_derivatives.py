@@ -34,8 +34,25 @@ def test_the_slopes_of_functions_of_two_arguments(name, place):
     assert value(partial(node, place), 3.0) == pytest.approx(difference(node, 3.0), rel=1e-6)
 
 
+def test_the_slopes_of_a_normal_interval():
+    for place, node in enumerate(Op("log_normal_between", ends) for ends in ((x, y), (-y, x))):
+        assert value(partial(node, place), 0.6) == pytest.approx(difference(node, 0.6), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["maximum", "minimum"])
+def test_tied_arguments_share_one_slope(name):
+    node = Op(name, (x, y))
+    assert value(partial(node, 0) + partial(node, 1), 2.0) == 1
+
+
 def test_every_operator_has_a_slope_or_is_known_to_jump():
-    for name in OPERATORS.keys() - {*SLOPES, *PAIRS, "digamma"}:
+    for name in OPERATORS.keys() - {
+        *SLOPES,
+        *PAIRS,
+        "digamma",
+        "log_normal_between",
+        "without_slope",
+    }:
         assert without_gradient(Op(name, (x, Const(1), Const(2)))) == {X}, name
 
 

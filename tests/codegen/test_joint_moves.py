@@ -44,6 +44,24 @@ ORDINAL = """model {
     t[i] ~ dnorm(max(raw) + prod(raw) + abs(b), r) T(0, )
   }
 }"""
+TIES = """model {
+  a ~ dnorm(0, 1); b ~ dnorm(0, 1)
+  for (i in 1:12) {
+    for (k in 1:3) { v[i, k] <- a * x[i, 1] + b * equals(k, g[i]); f[i, k] <- exp(b) * (k - g[i]) }
+    t[i] ~ dnorm(max(v[i, ]) - 2 * min(v[i, 1:last[i]]) + prod(f[i, ]) + max(a, b), 1)
+    y[i] ~ dbin(step(x[i, 2] + 9) * phi(a + b * x[i, 1]), 3)
+    z[i] ~ dcat(c(phi(a), phi(a + exp(b)) - phi(a), 1 - phi(a + exp(b))))
+  }
+}"""
+
+
+def softmax_with_a_baseline():
+    with gg.Model() as model:
+        scores = DATA["x"] @ gg.Normal("b", 0, sd=2, size=(2, 3))
+        utility = gg.concatenate([np.zeros((12, 1)), scores], axis=1)
+        gg.Categorical("y", gg.softmax(utility), observed=DATA["y"])
+        gg.Normal("t", utility.max(axis=1), sd=1, observed=DATA["t"])
+    return model
 
 
 def log_density(joint, move, point, free):
@@ -78,9 +96,13 @@ def bounded(q, own):
 
 
 @pytest.mark.filterwarnings("ignore::gibbsgraph.errors.GibbsGraphWarning")
-@pytest.mark.parametrize("text", [EFFECTS, ORDINAL], ids=["effects", "ordinal"])
+@pytest.mark.parametrize(
+    "text", [EFFECTS, ORDINAL, TIES, None], ids=["effects", "ordinal", "ties", "softmax"]
+)
 def test_the_compiled_gradient_is_that_of_the_joint_density(text):
-    joint = analyse(gg.parse_bugs(text, data=DATA)._lower())
+    joint = analyse(
+        (gg.parse_bugs(text, data=DATA) if text else softmax_with_a_baseline())._lower()
+    )
     move = joint_move(joint, joint.unknowns, True, "")
     plan = generate(joint, Schedule(joint, [move]))
     start = {v.name: values for v, values in Starter(joint).start(RNG, {}).items()}
@@ -96,3 +118,11 @@ def test_the_compiled_gradient_is_that_of_the_joint_density(text):
         for nudges in (1e-6 * np.eye(move.size), -1e-6 * np.eye(move.size))
     )
     assert point[at.GRADIENT] == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+def test_the_shift_of_a_softmax_gets_no_gradient():
+    with gg.Model() as model:
+        scores = DATA["x"] @ gg.Normal("b", 0, sd=2, size=(2, 4))
+        gg.Categorical("y", gg.softmax(scores), observed=DATA["y"])
+    assert "hamiltonian" in [step.kind for step in model.compile().schedule]
+    assert "vector_order" not in model.compile().source
