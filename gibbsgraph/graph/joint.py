@@ -14,6 +14,7 @@ from gibbsgraph.algebra.bounds import always
 from gibbsgraph.algebra.logarithms import accurate_logs
 from gibbsgraph.algebra.nodes import ONE, Array, Expr, Index, Reduce, Ref, Variable
 from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.algebra.squares import complete_squares
 from gibbsgraph.distributions.discrete import CATEGORICAL, total
 from gibbsgraph.distributions.family import Condition
 from gibbsgraph.distributions.multivariate import MULTINOMIAL
@@ -32,7 +33,7 @@ from gibbsgraph.graph.supports import check_fixed_values
 from gibbsgraph.graph.unrolling import Facts
 from gibbsgraph.graph.weights import sums_to_one
 from gibbsgraph.ir.program import Program
-from gibbsgraph.ir.rows import restrict
+from gibbsgraph.ir.rows import Kind, restrict
 from gibbsgraph.ir.statements import Assignment, Define, Density, Draw, Factor, Statement
 from gibbsgraph.limits import limited_nesting, require_terms
 
@@ -115,21 +116,26 @@ def _analyse(program: Program) -> Joint:
     definitions = ordered_groups(program, changing)
     plain = [g.statements[0] for g in definitions if g.order is None]
     inliner = Inliner([s for s in plain if isinstance(s, Define)], constants)
-    stored = [inliner.inline(s) for g in definitions if g.order is not None for s in g.statements]
+
+    def written_out(statement: Kind) -> Kind:
+        return inliner.inline(statement).map_inputs(complete_squares)
+
+    stored = [written_out(s) for g in definitions if g.order is not None for s in g.statements]
 
     densities: list[Density] = []
     for statement in statements:
         if isinstance(statement, Draw):
-            densities.extend(inliner.inline(part) for part in _split(statement, constants))
+            densities.extend(written_out(part) for part in _split(statement, constants))
         elif isinstance(statement, Factor):
-            densities.append(inliner.inline(statement))
+            densities.append(written_out(statement))
     for density in densities:
         check_fixed_values(program, density, constants)
     unknowns = [s for s in densities if isinstance(s, Draw) and not s.variable.constant]
     facts = Facts([*unknowns, *stored], constants)
     terms = tuple(density_term(density, facts) for density in densities)
     groups = tuple(ordered_groups(program, [*unknowns, *stored]))
-    return Joint(program, constants, terms, groups, tuple(inliner.definitions))
+    outputs = tuple(s.map_inputs(complete_squares) for s in inliner.definitions)
+    return Joint(program, constants, terms, groups, outputs)
 
 
 def _check_sums(program: Program) -> None:
