@@ -1,14 +1,21 @@
-"""Interval arithmetic: proving that a condition holds, or that an index stays in range."""
+"""Interval arithmetic: proving that a condition holds, or that an index stays in range.
+
+The ends are computed by the same rounded operations as the values, and rounding keeps order, so the
+values stay between them. `nonzero` is about real numbers: exp(x) has it, though it may underflow.
+"""
 
 import math
+import sys
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from gibbsgraph.algebra.interval import ANYTHING, BOOLEAN, Interval
-from gibbsgraph.algebra.nodes import Apply, Const, Expr, Op, Reduce, Ref, Symbol
+from gibbsgraph.algebra.nodes import Apply, Const, Expr, Op, Reduce, Ref, Symbol, is_op
 from gibbsgraph.algebra.operators import operator
 
+_SMALLEST, _LARGEST = math.ulp(0.0), sys.float_info.max
 _TRUE, _FALSE = Interval(1, 1, whole=True), Interval(0, 0, whole=True)
 
 
@@ -38,7 +45,7 @@ def _bounds(expr: Expr, known: dict[Expr, Interval]) -> Interval:
         case Ref():
             return expr.variable.interval
         case Op():
-            return _operation(expr, [bounds(arg, known) for arg in expr.args])
+            return _operation(expr, [bounds(arg, known) for arg in expr.args], known)
         case Reduce():
             return _reduction(expr.name, bounds(expr.count, known), bounds(expr.body, known))
         case Apply(name="sort"):
@@ -71,15 +78,29 @@ def _sum(a: Interval, b: Interval) -> Interval:
 
 def _product(a: Interval, b: Interval) -> Interval:
     corners = [x * y if x and y else 0.0 for x in (a.low, a.high) for y in (b.low, b.high)]
-    return Interval(min(corners), max(corners), a.whole and b.whole, a.nonzero and b.nonzero)
+    return _hull(corners, a, b, a.whole and b.whole, a.nonzero and b.nonzero)
 
 
-def _reciprocal(a: Interval) -> Interval:
-    if a.high <= 0 and a.low < 0:
-        return Interval(1 / a.high if a.high else -math.inf, 1 / a.low, nonzero=True)
-    if a.low >= 0 and a.high > 0:
-        return Interval(1 / a.high, 1 / a.low if a.low else math.inf, nonzero=True)
-    return Interval(nonzero=True)
+def _hull(corners: list[float], a: Interval, b: Interval, whole: bool, nonzero: bool) -> Interval:
+    """Of a product or a quotient, whose corners may all have overflowed or underflowed."""
+    low, high = min(*corners, _LARGEST), max(*corners, -_LARGEST)
+    if low == high == 0 and (a.low or a.high) and (b.low or b.high):
+        low, high = -_SMALLEST, _SMALLEST
+    return Interval(low, high, whole, nonzero)
+
+
+def _quotient(a: Interval, b: Interval, infinite: bool) -> Interval:
+    """Each corner is one division, as in a sweep: 49 * (1 / 49) would fall short of 1."""
+    nonzero = a.nonzero and not infinite
+    if not (b.low >= 0 < b.high or b.high <= 0 > b.low):
+        return Interval(nonzero=nonzero) if a.low or a.high else Interval(0, 0)
+    side = 1 if b.high > 0 else -1
+    corners = [
+        0.0 if not x or math.isinf(y) else x / y if y else x * side * math.inf
+        for x in (a.low, a.high)
+        for y in (b.low, b.high)
+    ]
+    return _hull(corners, a, b, False, nonzero)
 
 
 def _magnitude(a: Interval) -> Interval:
@@ -94,7 +115,8 @@ def _power(base: Interval, exponent: Interval) -> Interval:
         return Interval(whole=whole)
     with np.errstate(all="ignore"):
         corners = np.float_power([[base.low], [base.high]], [exponent.low, exponent.high])
-    return Interval(float(corners.min()), float(corners.max()), whole, base.nonzero)
+    low, high = min(float(corners.min()), _LARGEST), float(corners.max())
+    return Interval(low, max(high, _SMALLEST) if base.high else high, whole, base.nonzero)
 
 
 def _comparison(name: str, a: Interval, b: Interval) -> Interval:
@@ -111,7 +133,7 @@ def _below(a: Interval, b: Interval) -> bool:
     return a.high < b.low or (a.high == b.low == 0 and (a.nonzero or b.nonzero))
 
 
-def _operation(expr: Op, args: list[Interval]) -> Interval:
+def _operation(expr: Op, args: list[Interval], known: dict[Expr, Interval]) -> Interval:
     first, last = args[0], args[-1]
     match expr.name:
         case "add":
@@ -121,7 +143,7 @@ def _operation(expr: Op, args: list[Interval]) -> Interval:
         case "multiply" | "weigh":
             return reduce(_product, args)
         case "divide":
-            return _product(first, _reciprocal(last))
+            return _quotient(first, last, _may_be_infinite(expr.args[1], last, known))
         case "power":
             return _power(first, last)
         case "where":
@@ -146,7 +168,33 @@ def _operation(expr: Op, args: list[Interval]) -> Interval:
         case "modulo" if last.positive:
             whole = first.whole and last.whole
             return Interval(0, last.high - whole, whole)
-    return _monotone(expr.name, first)
+        case "without_slope":
+            return first
+    result = _monotone(expr.name, first)
+    if result.nonzero and _may_be_infinite(expr.args[0], first, known):
+        return replace(result, nonzero=False)  # as in exp(log(0))
+    return result
+
+
+def _may_be_infinite(expr: Expr, interval: Interval, known: dict[Expr, Interval]) -> bool:
+    """Whether it can be infinite itself, as opposed to having no bound.
+
+    That takes infinite data, or the log of or a division by a count or data that may be 0.
+    """
+
+    def may_be_zero(node: Expr) -> bool:
+        if bounds(node, known).nonzero:
+            return False
+        if is_op(node, "multiply", "weigh", "where"):
+            return any(map(may_be_zero, node.args[is_op(node, "where") :]))
+        return not node.reads or bounds(node, known).whole
+
+    def is_source(node: Expr) -> bool:
+        if isinstance(node, Const) or (isinstance(node, Ref) and node.variable.constant):
+            return not bounds(node, known).finite
+        return is_op(node, "log", "divide") and may_be_zero(node.args[-1])
+
+    return not interval.finite and any(map(is_source, expr.walk()))
 
 
 def _monotone(name: str, argument: Interval) -> Interval:
@@ -156,4 +204,7 @@ def _monotone(name: str, argument: Interval) -> Interval:
     with np.errstate(all="ignore"):
         ends = function.evaluate(np.array([argument.low, argument.high], float))[:: function.slope]
     low, high = np.fmax(ends[0], function.values.low), np.fmin(ends[1], function.values.high)
+    if function.costly:  # far out, these round to a limit that they never reach
+        low = min(low, math.nextafter(function.values.high, -math.inf))
+        high = max(high, math.nextafter(function.values.low, math.inf))
     return Interval(float(low), float(high), function.values.whole, function.values.nonzero)

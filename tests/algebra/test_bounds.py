@@ -9,7 +9,7 @@ from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import always, bounds, within
 from gibbsgraph.algebra.evaluate import Evaluator, grid
 from gibbsgraph.algebra.interval import POSITIVE, Interval
-from gibbsgraph.algebra.nodes import Const, Index, Ref, Symbol, table
+from gibbsgraph.algebra.nodes import Const, Index, Ref, Symbol, Variable, table
 from gibbsgraph.algebra.rewrite import substitute
 
 K = Index("k", 3)
@@ -85,3 +85,28 @@ def test_bounds_prove_the_usual_conditions():
     assert within(2 - K, 3)
     assert not within(K + 1, 3)
     assert not within(SHARE, 3)
+
+
+def _ranging(low, high, whole=False):
+    variable = Variable("x", ())
+    variable.interval = Interval(low, high, whole)
+    return Ref(variable)
+
+
+def test_a_quotient_reaches_its_end():
+    assert bounds(build.call("floor", _ranging(0, 49, whole=True) / 49)).high == 1
+
+
+def test_an_end_that_underflows_or_overflows_proves_nothing_false():
+    tiny, huge = (build.call("exp", _ranging(*ends)) for ends in ((-900, -800), (800, 900)))
+    for value in (tiny, _ranging(1e-200, 2e-200) * _ranging(1e-200, 2e-200), tiny**3, 1e-20 / huge):
+        assert not always(build.less_equal(value, 0))
+    assert not always(build.equal(huge, 2 * huge))
+    assert not always(build.equal(build.call("expit", _ranging(40, 50)), 1))
+
+
+def test_an_infinite_argument_can_give_zero():
+    x, count = _ranging(-np.inf, np.inf), _ranging(0, 5, whole=True)
+    assert bounds(build.call("exp", x + build.log(count + 1))).positive
+    assert not bounds(build.call("exp", x + build.log(count))).nonzero
+    assert not bounds(build.call("exp", x) / Ref(table("limit", [1, np.inf]), (count,))).nonzero

@@ -30,7 +30,9 @@ _FEWEST_ROWS = 100
 _WORTHWHILE = 0.7  # the share of the rows that may remain
 _MOST_LOCAL, _MOST_ATOMS, _LARGEST_TABLE = 12, 2_000, 200_000_000
 _SLAB = 2_000_000
-_ROUNDING = 1e-14
+# What is left of a column is dropped if it is no more than the rounding of the subtractions that
+# left it. That changes the data by its last two bits, as any orthogonalisation does.
+_ROUNDING = 2.0**-50
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,12 +171,12 @@ def _orthogonalise(columns: Reals, cells: Numbers, count: int) -> Reals:
     """Gram-Schmidt within each cell, on the first columns and in place. Gives each cell's R."""
     size = int(cells.max()) + 1 if count else 0
     found = np.zeros((size, count, len(columns)))
-    before = [np.sqrt(np.bincount(cells, column**2)) for column in columns[:count]]
+    before = [_lengths(column, cells) for column in columns[:count]]
     for k in range(count):
         unit = columns[k]
-        length = np.sqrt(np.bincount(cells, unit**2))
+        length = _lengths(unit, cells)
         length[length <= _ROUNDING * before[k]] = 0
-        unit *= np.divide(1, length, out=np.zeros(size), where=length > 0)[cells]
+        unit /= np.where(length > 0, length, np.inf)[cells]
         found[:, k, k] = length
         for later in range(k + 1, len(columns)):
             for _ in range(2):  # the second takes out the first one's rounding
@@ -182,6 +184,13 @@ def _orthogonalise(columns: Reals, cells: Numbers, count: int) -> Reals:
                 columns[later] -= along[cells] * unit
                 found[:, k, later] += along
     return found
+
+
+def _lengths(column: Reals, cells: Numbers) -> Reals:
+    """Each cell's norm. Scaling first keeps the squares of tiny or huge data in range."""
+    largest = np.full(cells.max() + 1, np.finfo(float).tiny)
+    np.maximum.at(largest, cells, np.abs(column))
+    return np.asarray(largest * np.sqrt(np.bincount(cells, (column / largest[cells]) ** 2)))
 
 
 def _triangles(columns: Reals, classes: Numbers) -> Reals:
