@@ -4,7 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import networkx as nx
+
 from gibbsgraph.graph.joint import Joint
+from gibbsgraph.graph.reads import Read, find_reads, input_reads
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.schedule.plain import plain_update
 from gibbsgraph.schedule.updates import SiteUpdate, Update
@@ -35,7 +38,7 @@ class Draft:
     # The blocks that the user asked for. They are not open; a pass that can draw one claims it.
     requested: list[list[Draw]] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)  # why a pass could not, as phrases
-    after: list[Update] = field(default_factory=list)
+    after: list[SiteUpdate] = field(default_factory=list)  # in any order; `redraws` sorts them
     warnings: list[str] = field(default_factory=list)
     _placed: list[tuple[int, Update]] = field(default_factory=list)
     _plain: dict[tuple[Joint, Draw], SiteUpdate] = field(default_factory=dict)
@@ -62,3 +65,39 @@ class Draft:
 
     def sweep(self) -> list[Update]:
         return [update for _, update in sorted(self._placed, key=lambda placed: placed[0])]
+
+    def redraws(self) -> list[Update]:
+        """The updates of `after`, each behind those that draw what its conditional reads."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(self.after)))
+        for place, update in enumerate(self.after):
+            reads = _conditional_reads(update)
+            graph.add_edges_from(
+                (earlier, place)
+                for earlier, other in enumerate(self.after)
+                if other is not update and _draws_any(other, reads)
+            )
+            variable = update.derivation.site.variable
+            for term in (term for term in self.joint.terms if variable in term.reads):
+                if _draws_any(update, find_reads(term.log_density, term.domain, variable)):
+                    raise AssertionError(f"{variable.name!r} is integrated out, but is still read")
+        if not nx.is_directed_acyclic_graph(graph):
+            raise AssertionError("two nodes that are integrated out each need the other first")
+        return [self.after[place] for place in nx.lexicographical_topological_sort(graph)]
+
+
+def _conditional_reads(update: SiteUpdate) -> list[Read]:
+    derivation = update.derivation
+    return input_reads(derivation.site.draw) + [
+        read
+        for bundle in derivation.bundles
+        for expr in (bundle.guard, *bundle.values, *bundle.tests)
+        for read in find_reads(expr, bundle.indices)
+    ]
+
+
+def _draws_any(update: SiteUpdate, reads: Sequence[Read]) -> bool:
+    site = update.derivation.site
+    return any(
+        read.variable is site.variable and (read.touched & site.mask).any() for read in reads
+    )

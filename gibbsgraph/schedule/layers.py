@@ -80,7 +80,7 @@ def _collapse(draft: Draft, draw: Draw) -> None:
     why = f"it is conjugate to its children, so {names} can move with it integrated out"
     seen = ", ".join(dict.fromkeys(repr(term.statement.name) for term in children))
     text = f"the marginal density of {seen}"
-    draft.after.insert(0, Redraw(joint=joint, derivation=derivation, why=why, marginal=text))
+    draft.after.append(Redraw(joint=joint, derivation=derivation, why=why, marginal=text))
 
 
 def _total(kernel: Kernel, statistic: Expr) -> Expr:

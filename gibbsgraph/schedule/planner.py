@@ -36,13 +36,11 @@ def plan_sweep(joint: Joint, draws: Sequence[Draw], options: Options) -> Schedul
     draft = Draft(joint, options, list(draws), warnings=gap_warnings(joint))
     apply_requests(draft)
     for run_pass in PASSES:
-        earlier, draft.after = draft.after, []
         run_pass(draft)
-        draft.after += earlier  # what is integrated out last must be redrawn first
     require_blocks_taken(draft)
     for draw in list(draft.open):
         draft.claim([draw], _checked(draft.plain(draw)))
-    return Schedule(joint, draft.sweep(), draft.after, options.scan, draft.warnings)
+    return Schedule(joint, draft.sweep(), draft.redraws(), options.scan, draft.warnings)
 
 
 def _unread_definitions(joint: Joint) -> list[Group]:

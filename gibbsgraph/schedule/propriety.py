@@ -7,11 +7,15 @@ from gibbsgraph.errors import ModelError
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.links import find_bundles
 from gibbsgraph.graph.ownership import first_true
+from gibbsgraph.graph.reads import input_reads
 from gibbsgraph.graph.sites import Site
 
 
 def require_informed(joint: Joint, core: Joint) -> None:
-    """Each element with an unbounded flat prior is read by something that is observed."""
+    """Each element with an unbounded flat prior is read by something that is observed.
+
+    `core` is the part of the model that has an observed descendant.
+    """
     for draw in joint.unknowns:
         if draw.family.proper or (draw.lower is not MINUS_INFINITY and draw.upper is not INFINITY):
             continue
@@ -20,6 +24,11 @@ def require_informed(joint: Joint, core: Joint) -> None:
         for bundle in find_bundles(site, [t for t in core.terms if t.statement is not draw]):
             for read in bundle.reads:
                 informed |= read.touched
+        # A recursion passes on what its readers know, and a draw's own bounds may read its rows.
+        for statement in (draw, *core.stored):
+            for read in input_reads(statement):
+                if read.variable is draw.variable:
+                    informed |= read.touched
         if (lost := site.mask & ~informed).any():
             raise improper(joint.program.label(site.name, first_true(lost)))
 
