@@ -132,7 +132,7 @@ def write_groups(code: Emitter, groups: Iterable[Group]) -> None:
         if order is None or (np.diff(order[:, 0] * len(order) + order[:, 1]) > 0).all():
             for statement in group.statements:
                 with code.loops(statement.domain, written):
-                    _write_row(code, statement)
+                    write_row(code, statement)
             continue
         turn = Index("turn", len(order))
         with code.loop(turn, writes=written):
@@ -145,10 +145,10 @@ def write_groups(code: Emitter, groups: Iterable[Group]) -> None:
                     for index, values in zip(statement.domain, places, strict=True):
                         lookup = code.whole(Ref(table(index.name, values), (turn,)))
                         code.bind(index, code.let(index.name, lookup))
-                    _write_row(code, statement)
+                    write_row(code, statement)
 
 
-def _write_row(code: Emitter, statement: Assignment) -> None:
+def write_row(code: Emitter, statement: Assignment) -> None:
     if isinstance(statement, Define):
         code.assign(statement.cell, code.real(statement.value))
         return

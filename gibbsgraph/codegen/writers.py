@@ -10,6 +10,8 @@ from gibbsgraph.codegen.emitter import Emitter
 from gibbsgraph.codegen.fusion import write_fused_labels
 from gibbsgraph.codegen.gaussian import write_gaussian_block, write_interweaving
 from gibbsgraph.codegen.grids import write_grid
+from gibbsgraph.codegen.jumps import write_jump
+from gibbsgraph.codegen.long_ranges import write_range_draw, write_range_search
 from gibbsgraph.codegen.sum_moves import write_sum_moves
 from gibbsgraph.schedule import joint_updates, mixtures, rewriting, updates
 from gibbsgraph.schedule.collapsed_labels import CollapsedLabels
@@ -17,6 +19,8 @@ from gibbsgraph.schedule.elimination import Elimination, StateList
 from gibbsgraph.schedule.fusion import FusedLabels
 from gibbsgraph.schedule.gaussian.updates import GaussianBlock, Interweaving
 from gibbsgraph.schedule.grids import GridEnumeration
+from gibbsgraph.schedule.jumps import Jump
+from gibbsgraph.schedule.long_ranges import RangeDraw, RangeSearch
 from gibbsgraph.schedule.paths import PathDraw
 from gibbsgraph.schedule.sum_moves import SumMoves
 
@@ -30,7 +34,10 @@ WRITERS: dict[type[updates.Update], Callable[[Emitter, Any], None]] = {
     Interweaving: write_interweaving,
     FusedLabels: write_fused_labels,
     GridEnumeration: write_grid,
+    Jump: write_jump,
     PathDraw: write_path,
+    RangeDraw: write_range_draw,
+    RangeSearch: write_range_search,
     StateList: write_state_list,
     SumMoves: write_sum_moves,
     updates.DirectDraw: draws.write_direct,

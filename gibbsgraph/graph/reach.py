@@ -42,7 +42,7 @@ def find_reach(site: Site, groups: Sequence[Group], terms: Sequence[Term]) -> Re
     from scipy import sparse
     from scipy.sparse import csgraph
 
-    statements, order = _in_order(groups)
+    statements, order = in_order(groups)
     turns = [np.flatnonzero(order[:, 0] == place) for place in range(len(statements))]
     turns = [own[np.argsort(order[own, 1])] for own in turns]  # by flat row
     # The graph's nodes are the turns, and then the site's rows.
@@ -78,11 +78,12 @@ def find_reach(site: Site, groups: Sequence[Group], terms: Sequence[Term]) -> Re
     term_rows = {}
     for term in terms:
         rows = np.arange(term.statement.rows)
-        term_rows[term] = _lists(changed @ links(_term_reads(term), rows, len(rows)))
-    return Reach(statements, order, _lists(stale), term_rows)
+        term_rows[term] = lists_of(changed @ links(term_reads(term), rows, len(rows)))
+    return Reach(statements, order, lists_of(stale), term_rows)
 
 
-def _in_order(groups: Sequence[Group]) -> tuple[list[Assignment], NDArray[Any]]:
+def in_order(groups: Sequence[Group]) -> tuple[list[Assignment], NDArray[Any]]:
+    """The statements; and for each of their rows, parents first, its statement and flat row."""
     statements: list[Assignment] = []
     parts = []
     for group in groups:
@@ -93,7 +94,7 @@ def _in_order(groups: Sequence[Group]) -> tuple[list[Assignment], NDArray[Any]]:
     return statements, np.concatenate(parts)
 
 
-def _term_reads(term: Term) -> list[Read]:
+def term_reads(term: Term) -> list[Read]:
     return find_reads(term.log_density, term.domain) + [
         Read(read.ref, term.domain, condition.indices + read.inner, read.guard)
         for condition in term.conditions
@@ -101,6 +102,6 @@ def _term_reads(term: Term) -> list[Read]:
     ]
 
 
-def _lists(matrix: Any) -> Lists:
+def lists_of(matrix: Any) -> Lists:
     matrix = matrix.tocsr().sorted_indices()
     return Lists(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))

@@ -63,12 +63,8 @@ class Cells:
 
     def at(self, ref: Ref, indices: Sequence[Index], when: Expr = TRUE) -> Numbers:
         """The cell that each row reads through a reference that is not random, or -1."""
-        inside, flat = evaluate(when, indices) != 0, np.zeros((), np.int64)
-        for arg, extent in zip(ref.args, ref.variable.shape, strict=True):
-            place = evaluate(arg, indices)
-            inside = inside & (place >= 0) & (place < extent)
-            flat = flat * extent + np.where(inside, place, 0).astype(np.int64)
-        return np.where(inside, self.numbers[ref.variable][flat], -1).ravel()
+        elements = element_at(ref, indices, when)
+        return np.where(elements >= 0, self.numbers[ref.variable][elements], -1)
 
     def pairs(self, reads: Iterable[Read]) -> tuple[Numbers, Numbers]:
         """Rows, each with a cell that it may read; distinct, and sorted by row."""
@@ -89,6 +85,16 @@ class Cells:
         groups = [g for draw in self.draws for g in fed_groups(self.joint, Site.rows_of(draw))]
         stale = {group.statements[0] for group in groups}
         return [group for group in stored_groups(self.joint) if group.statements[0] in stale]
+
+
+def element_at(ref: Ref, indices: Sequence[Index], when: Expr = TRUE) -> Numbers:
+    """The flat element that each row reads through a reference that is not random, or -1."""
+    inside, flat = evaluate(when, indices) != 0, np.zeros((), np.int64)
+    for arg, extent in zip(ref.args, ref.variable.shape, strict=True):
+        place = evaluate(arg, indices)
+        inside = inside & (place >= 0) & (place < extent)
+        flat = flat * extent + np.where(inside, place, 0).astype(np.int64)
+    return np.where(inside, flat, -1).ravel()
 
 
 def listed_values(draws: Iterable[Draw]) -> dict[Variable, NDArray[Any]]:
@@ -176,20 +182,23 @@ def _unrolled(expr: Expr, variables: Set[Variable]) -> Expr:
     """With each short reduction over the variables' elements written out."""
 
     def visit(node: Expr) -> Expr:
-        if (
-            isinstance(node, Reduce)
-            and node.index.extent <= _LONGEST_UNROLLED
-            and node.count is Const(node.index.extent)
-            and node.index in _picking(node.body, variables)
-            and sum(1 for _ in node.walk()) < 200
-        ):
-            parts = [
-                substitute(node.body, {node.index: Const(k)}) for k in range(node.index.extent)
-            ]
-            return build.call(_COMBINE[node.name], *parts)
-        return node
+        picks = isinstance(node, Reduce) and node.index in _picking(node.body, variables)
+        return written_out(node) if picks else node
 
     return transform(expr, visit)
+
+
+def written_out(node: Expr) -> Expr:
+    """A short reduction as one operation on all its parts. Anything else stays as it is."""
+    if (
+        isinstance(node, Reduce)
+        and node.index.extent <= _LONGEST_UNROLLED
+        and node.count is Const(node.index.extent)
+        and sum(1 for _ in node.walk()) < 200
+    ):
+        parts = [substitute(node.body, {node.index: Const(k)}) for k in range(node.index.extent)]
+        return build.call(_COMBINE[node.name], *parts)
+    return node
 
 
 def connected(groups: Iterable[Sequence[Draw]], order: Sequence[Draw]) -> list[list[Draw]]:

@@ -38,24 +38,30 @@ def free_frozen_chains(draft: Draft) -> None:
                 raise Unsuited("one of them is in another block")
             doubt = _cover(draft, tie, draws)
         except Unsuited as reason:
-            doubt = f"no joint move applies, since {reason}"
+            doubt = f"no joint move is sure to reach every state, since {reason}"
         if doubt:
-            draft.warnings.append(
-                f"The chain may be frozen, or may miss part of the posterior. The density of "
-                f"{_names(tie.sources)} ties the values of {_names(tie.draws)} together, and "
-                f"{doubt}. Run several chains from different starting values and compare them, or "
-                "write the tied values as functions of free ones."
-            )
+            draft.warnings.append(frozen_warning(tie, doubt))
 
 
-def _names(statements: Sequence[Statement]) -> str:
+def frozen_warning(tie: Tie, doubt: str) -> str:
+    return (
+        f"The chain may be frozen, or may miss part of the posterior. The density of "
+        f"{names_of(tie.sources)} ties the values of {names_of(tie.draws)} together, and "
+        f"{doubt}. Run several chains from different starting values and compare them, or "
+        "write the tied values as functions of free ones."
+    )
+
+
+def names_of(statements: Sequence[Statement]) -> str:
     names = list(dict.fromkeys(repr(statement.name) for statement in statements))
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _cover(draft: Draft, tie: Tie, draws: list[Draw]) -> str:
     """Claim the draws for the best joint move. Gives why it may not be enough, if so."""
-    why = f"the density of {_names(tie.sources)} ties their values, so they cannot move one by one"
+    why = (
+        f"the density of {names_of(tie.sources)} ties their values, so they cannot move one by one"
+    )
     if draft.options.optimize and set(draws) <= set(draft.open):
         for group in coupled_draws(draft.joint, draft.open):
             if set(draws) < set(group) and _claim_if_it_pays(draft, group, why):
@@ -67,12 +73,14 @@ def _cover(draft: Draft, tie: Tie, draws: list[Draw]) -> str:
     doubt = ""
     if moves:
         others = [source for source in tie.sources if source not in moves.kept]
-        doubt = f"the density of {_names(others)} is not a sum" if others else moves.doubt
+        doubt = f"the density of {names_of(others)} is not a sum" if others else moves.doubt
     budget = _CHEAP + _CHEAP_A_CELL * cells.count if moves and not doubt else _NEEDED
     try:
         draft.claim(draws, exact_update(cells, budget, why))
     except Unsuited:
         if moves is None:
+            with suppress(Unsuited):
+                draft.add(draws, sum_moves(cells, why, certain=False))
             raise
         draft.claim(draws, moves)
         return doubt and f"the moves that keep their sums may not be enough, since {doubt}"

@@ -16,7 +16,9 @@ from gibbsgraph.schedule.fusion import fuse_labels
 from gibbsgraph.schedule.gaussian.blocks import draw_gaussian_blocks
 from gibbsgraph.schedule.gaussian.compression import compress_rows
 from gibbsgraph.schedule.grids import tabulate_grids
+from gibbsgraph.schedule.jumps import add_jumps
 from gibbsgraph.schedule.layers import collapse_layers
+from gibbsgraph.schedule.long_ranges import search_long_ranges
 
 PASSES: list[Callable[[Draft], None]] = [
     # Moves that a model needs in order to mix at all.
@@ -28,6 +30,8 @@ PASSES: list[Callable[[Draft], None]] = [
     # Discrete paths and blocks.
     draw_discrete_blocks,
     tabulate_grids,
+    # Labels that can move only if their children move too.
+    add_jumps,
     # Auxiliary variables that make children Gaussian.
     augment,
     # Gaussian blocks.
@@ -37,4 +41,6 @@ PASSES: list[Callable[[Draft], None]] = [
     move_jointly,
     # Plain updates that share a pass over the rows.
     fuse_labels,
+    # Draws over the whole of a long range, where a slice step would stay in one mode.
+    search_long_ranges,
 ]

@@ -1,6 +1,7 @@
 """Moves along which every observed sum stays as it is."""
 
 import math
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,8 +18,8 @@ from gibbsgraph.ir.statements import Density
 from gibbsgraph.schedule.cells import Cells, Numbers
 from gibbsgraph.schedule.equalities import (
     find_equalities,
+    gap_form,
     limits,
-    linear_form,
     spacing,
     without_tests,
 )
@@ -68,7 +69,8 @@ class SumMoves(Update):
         )
 
 
-def sum_moves(cells: Cells, why: str) -> SumMoves:
+def sum_moves(cells: Cells, why: str, certain: bool = True) -> SumMoves:
+    """Moves that keep the sums that always bind or, if not `certain`, those that may."""
     from scipy.sparse import vstack
 
     steps = spacing(cells)
@@ -76,11 +78,13 @@ def sum_moves(cells: Cells, why: str) -> SumMoves:
         d.family.structure not in ("free", "total") for d in cells.draws
     ):
         raise Unsuited("their values are neither evenly spaced nor free to vary")
+    changed = {*cells.variables, *(s.variable for g in cells.fed() for s in g.statements)}
     forms = {
         equality: form
         for equality in find_equalities(cells.joint)
-        if equality.test.reads & set(cells.variables)
-        and (form := linear_form(equality, cells)) is not None
+        if equality.test.reads & changed
+        and (equality.certain or not certain)
+        and (form := gap_form(equality, cells)) is not None
         and form.nnz
     }
     if not forms:
@@ -89,10 +93,10 @@ def sum_moves(cells: Cells, why: str) -> SumMoves:
     if any(map(_has_gaps, cells.draws)):
         doubt = "some of their values have probability zero"
     terms = [
-        without_tests(term, [equality.test for equality in forms if equality.term is term])
+        without_tests(term, dict(ChainMap(*(dict(e.given.get(term, {})) for e in forms))))
         for term in cells.joint.terms
     ]
-    kept = [equality.term.statement for equality in forms]
+    kept = [source for equality in forms for source in equality.sources]
     return SumMoves(cells=cells, moves=moves, terms=terms, kept=kept, doubt=doubt, why=why)
 
 
@@ -104,6 +108,8 @@ def _has_gaps(draw: Any) -> bool:
 
 
 def _find_moves(matrix: Any, steps: NDArray[Any], cells: Cells) -> tuple[list[Moves], str]:
+    if np.bincount(matrix.indices).max() > 1:
+        matrix = _unnested(matrix)
     # A cell that is alone in a sum is known, and so is no part of any other.
     movable = np.ones(cells.count, bool)
     while (alone := np.diff(matrix.indptr) == 1).any():
@@ -133,6 +139,33 @@ def _find_moves(matrix: Any, steps: NDArray[Any], cells: Cells) -> tuple[list[Mo
         for whole in (True, False)
     ]
     return [each for each in moves if each.count], doubt
+
+
+def _unnested(matrix: Any) -> Any:
+    """The same sums, with each taken out of any other that holds it whole.
+
+    A running total that is seen at several times then fixes one sum between each time and the next.
+    """
+    from scipy.sparse import csr_array
+
+    rows: list[dict[int, float]] = []
+    led: dict[int, list[dict[int, float]]] = {}  # the rows so far, by their first cell
+    for place in np.argsort(np.diff(matrix.indptr), kind="stable"):
+        span = slice(*matrix.indptr[place : place + 2])
+        row = dict(zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True))
+        for first in list(row):
+            for inner in led.get(first, ()):
+                ratio = row.get(first, 0.0) / inner[first]
+                if ratio and all(row.get(cell) == ratio * size for cell, size in inner.items()):
+                    for cell in inner:
+                        del row[cell]
+        if row:
+            rows.append(row)
+            led.setdefault(min(row), []).append(row)
+    cells = [cell for row in rows for cell in row]
+    weights = [weight for row in rows for weight in row.values()]
+    starts = np.cumsum([0, *map(len, rows)])
+    return csr_array((weights, cells, starts), shape=(len(rows), matrix.shape[1]))
 
 
 def _ranks(lengths: Numbers) -> Numbers:

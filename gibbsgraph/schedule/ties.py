@@ -1,24 +1,21 @@
 """Finding the draws that may be unable to move one at a time."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.bounds import bounds
-from gibbsgraph.algebra.evaluate import State, evaluate
-from gibbsgraph.algebra.nodes import Array, Const, Expr, Ref, Variable, is_op
-from gibbsgraph.algebra.rewrite import element
+from gibbsgraph.algebra.evaluate import evaluate, shape_of
+from gibbsgraph.algebra.nodes import Const, Expr, Ref, is_op
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.links import Bundle
-from gibbsgraph.graph.reads import input_reads, target_elements
 from gibbsgraph.ir.statements import Density, Draw
 from gibbsgraph.schedule.cells import Cells, clauses, connected, listed_values
 from gibbsgraph.schedule.equalities import Equality, find_equalities, linear_form
+from gibbsgraph.schedule.spans import Spans
 from gibbsgraph.schedule.tables import Table, Unsuited, tables_of
 
 _LARGEST_EXAMINED = 5_000_000  # entries of one table
@@ -35,7 +32,7 @@ def find_ties(joint: Joint, draws: Sequence[Draw]) -> list[Tie]:
     if not draws:
         return []
     examined, found = _table_ties(joint, draws)
-    found += [*_equality_ties(joint, draws, examined), *_certain_draws(joint, draws, examined)]
+    found += _equality_ties(joint, draws, examined)
     return [
         Tie(group, list(dict.fromkeys(source for source, tied in found if tied[0] in group)))
         for group in connected([tied for _, tied in found], draws)
@@ -70,7 +67,7 @@ def _table_ties(joint: Joint, draws: Sequence[Draw]) -> tuple[set[Density], list
     if not any(len(clause.refs) > 1 for clause in suspects):
         return set(), []
     cells = Cells(joint, [draw for draw in draws if draw.variable in values])
-    state, examined, skipped = _generic_state(joint), set(), set()
+    spans, examined, skipped = Spans(joint), set(), set()
     sizes = cells.each(len(values[variable]) for variable in cells.variables)
     safe, binding = np.arange(sizes.max()) < sizes[:, None], []
     for clause in suspects:
@@ -82,7 +79,7 @@ def _table_ties(joint: Joint, draws: Sequence[Draw]) -> tuple[set[Density], list
             continue
         examined.add(clause.statement)
         for each in tables:
-            binding.append((each.statement, each.cells[_mark_unsafe(each, state, safe)]))
+            binding.append((each.statement, each.cells[_mark_unsafe(each, spans, safe)]))
     stuck, found = np.asarray(~safe.any(axis=1)), []
     for statement, rows in binding:
         rows = rows[stuck[rows].sum(axis=1) > 1]
@@ -93,51 +90,33 @@ def _table_ties(joint: Joint, draws: Sequence[Draw]) -> tuple[set[Density], list
     return examined - skipped - mixed, found
 
 
-def _mark_unsafe(each: Table, state: State, safe: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Gives the rows whose possible values are not simply all combinations of each cell's."""
-    allowed = evaluate(each.value, each.varying + each.options, state) > -np.inf
-    allowed = allowed.reshape(-1, *(option.extent for option in each.options))
-    axes, box = range(1, allowed.ndim), np.ones_like(allowed)
+def _mark_unsafe(each: Table, spans: Spans, safe: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Gives the rows whose possible values are not simply all combinations of each cell's.
+
+    An entry that is zero in only some states of the other unknowns counts against the table both
+    ways: as one that a chain may be in, and as one that it may be unable to move to.
+    """
+    verdict, shape = spans.finite(each.value), (-1, *shape_of(each.options))
+    sure, possible = (
+        (evaluate(test, each.varying + each.options) != 0).reshape(shape)
+        for test in (verdict.sure, verdict.possible)
+    )
+    axes, box = range(1, sure.ndim), np.ones_like(sure)
     for axis, column in zip(axes, each.cells.T, strict=True):
         others = tuple(other for other in axes if other != axis)
-        box &= allowed.any(axis=others, keepdims=True)
-        harms = (allowed.any(axis=axis, keepdims=True) & ~allowed).any(axis=others)
-        rows, options = np.nonzero(np.asarray(harms)[each.places])
+        box &= possible.any(axis=others, keepdims=True)
+        elsewhere = possible.sum(axis=axis, keepdims=True) > possible
+        rows, options = np.nonzero(np.asarray((elsewhere & ~sure).any(axis=others))[each.places])
         safe[column[rows], options] = False
-    return np.asarray((box != allowed).any(axis=tuple(axes))[each.places])
-
-
-def _generic_state(joint: Joint) -> dict[Variable, NDArray[Any]]:
-    """Moderate values, at which a probability is zero only if the model makes it so."""
-    rng, state = np.random.default_rng(0), joint.blank_state()
-    for variable, values in state.items():
-        low, high = variable.interval.low, variable.interval.high
-        start = low if low > -math.inf else min(high - 1, 0)
-        share = rng.uniform(0.3, 0.7, variable.shape)
-        if variable.interval.whole:
-            typical = np.ceil(start + share * min(high - start, 6))
-        else:
-            typical = start + share * min(high - start, 1)
-        state[variable] = np.where(np.isnan(values), typical, values)
-    for draw in joint.unknowns:
-        flat, places = state[draw.variable].reshape(-1), target_elements(draw)
-        if draw.family.structure == "positive_definite":
-            flat[places] = np.eye(draw.block[0].extent)
-        elif draw.family.structure == "simplex":
-            alpha = evaluate(
-                element(draw.parameters[0], *draw.block), draw.domain + draw.block, state
-            )
-            parts = flat[places] * (alpha != 0)
-            flat[places] = parts / np.maximum(parts.sum(axis=-1, keepdims=True), 1e-300)
-    return state
+    return np.asarray((box != sure).any(axis=tuple(axes))[each.places])
 
 
 def _equality_ties(joint: Joint, draws: Sequence[Draw], examined: set[Density]) -> Iterator[Found]:
-    equalities = [e for e in find_equalities(joint) if e.term.statement not in examined]
+    equalities = [e for e in find_equalities(joint) if not examined >= set(e.sources)]
     read = {variable for equality in equalities for variable in equality.test.reads}
     for equality in equalities:
         if feeding := _tied_through_recursion(joint, draws, equality):
-            yield equality.term.statement, feeding
+            yield from ((source, feeding) for source in equality.sources)
     if not (inside := [draw for draw in draws if draw.variable in read]):
         return
     cells = Cells(joint, inside)
@@ -157,7 +136,7 @@ def _equality_ties(joint: Joint, draws: Sequence[Draw], examined: set[Density]) 
         if not roomy and linear_form(equality, cells) is not None:
             tied |= ~discrete[found]
         if tied.any():
-            yield equality.term.statement, cells.draws_of(found[tied])
+            yield from ((source, cells.draws_of(found[tied])) for source in equality.sources)
 
 
 def _tied_through_recursion(joint: Joint, draws: Sequence[Draw], equality: Equality) -> list[Draw]:
@@ -174,24 +153,3 @@ def _tied_through_recursion(joint: Joint, draws: Sequence[Draw], equality: Equal
         )
     ]
     return tied if sum(draw.rows for draw in tied) > 1 else []
-
-
-def _certain_draws(joint: Joint, draws: Sequence[Draw], examined: set[Density]) -> Iterator[Found]:
-    """Draws whose probabilities are all 0 or 1, so that they are functions of their parents."""
-    for draw in draws:
-        family = draw.family
-        if draw in examined or family.name not in ("Bernoulli", "Binomial", "Categorical"):
-            continue
-        p = draw.parameters[family.parameters.index("p")]
-        size = bounds(p.body if isinstance(p, Array) else p)
-        if size.whole and (size.high == 1 or family.name != "Categorical") and size.high > 0:
-            reads = [read for read in input_reads(draw) if not read.variable.constant]
-            parents = [
-                other
-                for other in draws
-                for read in reads
-                if read.variable is other.variable
-                and read.touched.ravel()[target_elements(other)].any()
-            ]
-            if parents:
-                yield draw, [draw, *parents]

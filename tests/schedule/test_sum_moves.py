@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import gibbsgraph as gg
+from gibbsgraph.algebra.nodes import ZERO
 from gibbsgraph.schedule import sum_moves
 from tests.proofs import assert_mean, assert_moments, sample
 from tests.schedule.exact import assert_exact, flattened, frozen_warnings, kinds, listing
@@ -26,7 +27,9 @@ def test_a_move_that_forgets_a_term_is_caught(monkeypatch):
     monkeypatch.setattr(
         sum_moves,
         "without_tests",
-        lambda term, tests: real(term, [term.log_density] if term.statement.name == "e" else tests),
+        lambda term, given: real(
+            term, {term.log_density: ZERO} if term.statement.name == "e" else given
+        ),
     )
     with pytest.raises(AssertionError):
         assert_mean(sample(gg.parse_bugs(PAIR, data={"n": 40}), 1000)["e"], 10)

@@ -121,20 +121,43 @@ def test_a_product_that_is_fixed():
     assert_exact(flattened(sample(model, 2000), "ab"), *exact)
 
 
-def unbounded_product():
-    gg.Constraint("area", gg.Poisson("a", 2) * gg.Poisson("b", 3) == 6)
-
-
-def sign_of_a_real():
-    gg.Normal("y", gg.Bernoulli("b", gg.Normal("a", 0, sd=1) > 0), sd=1, observed=1.0)
-
-
-@pytest.mark.parametrize("declare", [unbounded_product, sign_of_a_real])
-def test_what_no_move_covers_is_warned_of(declare):
+@pytest.mark.filterwarnings("ignore:The chain may be frozen")
+def test_a_tie_with_no_proved_move_gets_a_jump_and_a_warning():
     with gg.Model() as model:
-        declare()
+        gg.Constraint("area", gg.Poisson("a", 2) * gg.Poisson("b", 3) == 6)
     (message,), _ = frozen_warnings(model)
     assert "'a' and 'b'" in message
+    exact = listing(
+        [range(7)] * 2, lambda s: np.log(s.prod() == 6) + stats.poisson.logpmf(s, [2, 3]).sum()
+    )
+    assert_exact(flattened(sample(model, 3000), "ab"), *exact)
+
+
+@pytest.mark.parametrize("optimize", [True, False])
+def test_zeros_that_appear_only_at_large_values_of_a_parameter(optimize):
+    with gg.Model() as model:
+        strict = gg.Normal("u", 10, sd=0.5) > 5
+        a = gg.Bernoulli("a", 0.3)
+        gg.Normal("y", gg.Bernoulli("b", gg.where(strict, a, 0.5)), sd=1, observed=1.5)
+    fit = sample(model, 3000, compiled={"optimize": optimize})
+    assert_mean(fit["a"], 0.3 * np.e / (0.3 * np.e + 0.7))
+
+
+def test_zeros_that_a_dirichlet_prior_fixes():
+    with gg.Model() as model:
+        p = gg.Dirichlet("p", np.kron(np.eye(2), [1.0, 1.0]))
+        b = gg.Categorical("b", p[gg.Bernoulli("a", 0.3)])
+        gg.Normal("y", b >= 2, sd=1, observed=1.5)
+    fit = sample(model, 3000, compiled={"optimize": False})
+    assert_mean(fit["a"], 0.3 * np.e / (0.3 * np.e + 0.7))
+
+
+def probabilities_that_never_reach_an_end():
+    odds, q = gg.Gamma("odds", 2, rate=1), gg.Beta("q", 1, 1)
+    a = gg.Bernoulli("a", 0.5)
+    b = gg.Bernoulli("b", gg.where(a, odds / (1 + odds), 1 - gg.exp(-odds)))
+    c = gg.Bernoulli("c", b * q + (1 - b) * q * (1 - q))
+    gg.Normal("y", c, sd=1, observed=1.0)
 
 
 def hard_core():
@@ -162,7 +185,17 @@ def rounded_sum():
     gg.Constraint("near", gg.floor(gg.Normal("a", 0, sd=1) + gg.Normal("b", 0, sd=1)) == 1)
 
 
-@pytest.mark.parametrize("declare", [hard_core, occupancy, abundance, latent_counts, rounded_sum])
+@pytest.mark.parametrize(
+    "declare",
+    [
+        probabilities_that_never_reach_an_end,
+        hard_core,
+        occupancy,
+        abundance,
+        latent_counts,
+        rounded_sum,
+    ],
+)
 def test_zeros_that_freeze_nothing_change_nothing(declare):
     with gg.Model() as model:
         declare()

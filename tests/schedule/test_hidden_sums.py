@@ -1,0 +1,129 @@
+"""Sums that a model fixes without saying so."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gibbsgraph as gg
+from tests.proofs import assert_mean, sample
+from tests.schedule.exact import assert_exact, flattened, frozen_warnings, listing
+
+BOTH = pytest.mark.parametrize("optimize", [True, False])
+
+
+def quiet(model, optimize=True, draws=3000, **settings):
+    assert model.compile(optimize=optimize)._runner.schedule.warnings == []
+    return sample(model, draws, compiled={"optimize": optimize}, **settings)
+
+
+@BOTH
+def test_a_binomial_that_sees_everything(optimize):
+    text = "model { a ~ dpois(0.8)\n b ~ dpois(0.2)\n y ~ dbin(1, a + b) }"
+    assert_mean(quiet(gg.parse_bugs(text, data={"y": 1}), optimize)["a"], 0.8)
+
+
+SEVEN = {
+    "y ~ dbin(1, a + b)": 7,
+    "c ~ dbin(1, a + b)\n y ~ dsum(c)": 7,
+    "y ~ dbin(1, 2 * a + 2 * b)": 14,
+    "y ~ dbern(step(a + b - 7) * step(7 - a - b))": 1,
+    "y ~ dbern(0.5 * equals(a + b, 7))": 1,
+    "y ~ dbern(1 - equals(a + b, 7))": 0,
+    "y ~ dbern(a + b != 7)": 0,
+    "y ~ dbern(a + b < 7 || b + a > 7)": 0,
+    "y ~ dbern(ifelse(a + b == 7, 1, 0))": 1,
+    "y ~ dbern(step(0.5 - abs(a + b - 7)))": 1,
+    "y ~ dbin(equals(a + b, 7), 3)": 3,
+    "y ~ dpois(equals(a + b, 7))": 2,
+    "y[1] ~ dbern(step(a + b - 7))\n y[2] ~ dbern(step(b + a - 8))": [1, 0],
+    "for (i in 1:2) { y[i] ~ dbern(step(a + b - 6 - i)) }": [1, 0],
+    "y ~ dunif(a + b - 0.5, a + b + 0.5)": 7.2,
+    "for (i in 1:2) { y[i] ~ dunif(a + b - 2, a + b + 2) }": [5.5, 8.5],
+    "y ~ dinterval(a + b, c(6, 7))": 1,
+    "y ~ dinterval((a + b) / 2, c(3.2, 3.7))": 1,
+    "y ~ dround(a + b, 0)": 7,
+    "y[1:2] ~ dmulti(c(1, 1), a + b)": [3, 4],
+    "p[1] <- 1 - equals(a + b, 7)\n p[2] <- equals(a + b, 7)\n y ~ dcat(p)": 2,
+    "s[1] <- 0\n s[2] <- s[1] + a\n s[3] <- s[2] + b\n y ~ dbin(1, s[3])": 7,
+}
+
+
+@pytest.mark.parametrize("seen", SEVEN)
+def test_each_way_to_fix_a_sum(seen):
+    text = f"model {{ a ~ dpois(3)\n b ~ dpois(1)\n {seen} }}"
+    fit = quiet(gg.parse_bugs(text, data={"y": SEVEN[seen]}), draws=1000)
+    assert (fit["a"] + fit["b"] == 7).all()
+    assert_mean(fit["a"], 5.25)
+
+
+@BOTH
+def test_a_probability_of_one_or_zero_in_some_rows(optimize):
+    p, y = np.array([1, 0.5, 0, 1]), np.array([4, 2, 0, 9])
+    with gg.Model() as model:
+        a, b = gg.Poisson("a", 3, size=4), gg.Poisson("b", gg.Data("rate", [1, 1, 1, 0]))
+        gg.Binomial("y", a + b, gg.Data("p", p), observed=y)
+    assert_mean(quiet(model, optimize)["a"], y * [0.75, 0.75, 0.75, 1] + 3 * (1 - p))
+
+
+@BOTH
+def test_two_constraints_that_meet(optimize):
+    with gg.Model() as model:
+        x = gg.Poisson("x", [1.0, 2, 5])
+        gg.Constraint("at_least", gg.sum(x) >= 12)
+        gg.Constraint("at_most", gg.sum(x) < 13)
+    assert_mean(quiet(model, optimize)["x"], [1.5, 3, 7.5])
+
+
+def test_real_numbers_between_bounds_that_meet():
+    with gg.Model() as model:
+        a, b = gg.Normal("a", 0, sd=1), gg.Normal("b", 0, sd=2)
+        gg.Constraint("both", (a + b <= 5) & (a + b >= 5))
+    assert_mean(quiet(model, init={"a": 2, "b": 3})["a"], 1)
+
+
+def test_a_window_that_is_too_narrow_for_unequal_steps():
+    with gg.Model() as model:
+        total = 3 * gg.Poisson("a", 4) + 5 * gg.Poisson("b", 3)
+        gg.Constraint("window", (total >= 29) & (total <= 30))
+    (message,), _ = frozen_warnings(model)
+    assert "'a' and 'b'" in message
+
+    def log_density(s):
+        return np.log(29 <= s @ [3, 5] <= 30) + stats.poisson.logpmf(s, [4, 3]).sum()
+
+    with pytest.warns(gg.GibbsGraphWarning, match="frozen"):
+        draws = flattened(sample(model, 4000), "ab")
+    assert_exact(draws, *listing([range(11)] * 2, log_density))
+
+
+REMOVAL = """model { left[1] <- N
+  for (t in 1:T) { k[t] ~ dbin(0.3, left[t])\n left[t + 1] <- left[t] - k[t] }\n %s }"""
+
+
+@BOTH
+def test_counts_under_a_running_total(optimize):
+    model = gg.parse_bugs(REMOVAL % "y ~ dnorm(left[3], 1)", data={"N": 10, "T": 2, "y": 5})
+    assert_mean(quiet(model, optimize, init={"k": [3, 2]})["k"][..., 0], 2.9583, 5e-5)
+
+
+@BOTH
+def test_a_running_total_that_is_seen_twice(optimize):
+    seen = "y[1] ~ dbin(1, left[4])\n y[2] ~ dsum(left[7])"
+    model = gg.parse_bugs(REMOVAL % seen, data={"N": 300, "T": 6, "y": [100, 40]})
+    fit = quiet(model, optimize, init={"k": [100, 50, 50, 20, 20, 20]})
+    assert_mean(fit["k"], np.outer([200, 60], [1, 0.7, 0.49]).ravel() / 2.19)
+
+
+@BOTH
+@pytest.mark.parametrize("final", ["dsum(S[5])", "dbin(1, 25 - sum(I[2:5]))"])
+def test_an_epidemic_whose_final_size_is_seen(optimize, final):
+    text = f"""model {{ S[1] <- 25\n I[1] <- 1\n y ~ {final}
+      for (t in 1:4) {{ I[t + 1] ~ dbin(1 - pow(0.93, I[t]), S[t])
+        S[t + 1] <- S[t] - I[t + 1] }} }}"""
+    states = np.indices([7] * 4).reshape(4, -1).T
+    states = states[states.sum(axis=1) == 6]
+    before = np.column_stack([np.ones(len(states)), states[:, :-1]])
+    left = 25 - np.cumsum(states, axis=1) + states
+    weights = stats.binom.pmf(states, left, 1 - 0.93**before).prod(axis=1)
+    fit = quiet(gg.parse_bugs(text, data={"y": 19}), optimize, init={"I": [np.nan, 2, 2, 1, 1]})
+    assert_exact(fit["I"][..., 1:], states, weights / weights.sum())
