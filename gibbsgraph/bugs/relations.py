@@ -154,6 +154,7 @@ def _bounded(reader: Reader, draw: Draw, bounds: Bounds) -> list[Statement]:
         return [draw]
     conditions = between(lower, draw.cell, upper, build.less_equal, f"{bounds.kind}(,)")
     factor = Factor(draw.domain + draw.block, draw.name, conditions=conditions, censors=draw.cell)
+    factor = replace(factor, bounds_only=draw.variable.values is None)
     return [draw, restrict(factor, np.isnan(given_values(reader, draw)))]
 
 

@@ -193,13 +193,15 @@ class Factor(Statement):
     """An undirected term: each row adds `log_density`, and must meet the conditions.
 
     One that `censors` an element says what is known of a value that was not seen exactly. It is
-    part of that node, not a node of its own, and its label is that node's name.
+    part of that node, not a node of its own, and its label is that node's name. `bounds_only`
+    marks one on a node with no data at all, where BUGS users also write it to bound a parameter.
     """
 
     label: str
     log_density: Expr = ZERO
     conditions: tuple[Condition, ...] = ()
     censors: Expr | None = None
+    bounds_only: bool = False
 
     @property
     def name(self) -> str:

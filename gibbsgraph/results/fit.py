@@ -60,6 +60,9 @@ class FitSource(MixtureModel, Protocol):
     def sample_stats(self, trace: Trace) -> dict[str, Array]:
         """Figures such as "lp", each (chain, draw)."""
 
+    def fixed_values(self) -> dict[str, Array]:
+        """Each node's observed and constant elements, with NaN elsewhere."""
+
     def describe(self) -> dict[str, Any]:
         """The graph and the derivations, in a form that can be written as JSON."""
 
@@ -180,7 +183,8 @@ class Fit:
     def imputations(self, count: int = 5, seed: int | None = None) -> list[dict[str, Array]]:
         """Copies of the observed data, each with its gaps filled from one posterior draw."""
         _check_seed(seed)
-        return completed_data(self._trace, count, seed)
+        fixed = {} if self._source is None else self._source.fixed_values()
+        return completed_data(self._trace, count, seed, fixed)
 
     @limited_memory()
     def to_datatree(self) -> "xr.DataTree":

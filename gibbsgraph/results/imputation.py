@@ -1,6 +1,7 @@
 """Completed data sets, for multiple imputation."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,7 +17,10 @@ def _gaps(trace: Trace, name: str) -> Array:
     return np.asarray(missing if node is None or node.varying is None else missing & node.varying)
 
 
-def completed_data(trace: Trace, count: int, seed: int | None) -> list[dict[str, Array]]:
+def completed_data(
+    trace: Trace, count: int, seed: int | None, fixed: Mapping[str, Array]
+) -> list[dict[str, Array]]:
+    """`fixed` has nodes' observed values together with the constants that the model gives them."""
     gaps = {name: _gaps(trace, name) for name in trace.observed}
     incomplete = [name for name, missing in gaps.items() if missing.any()]
     if not incomplete:
@@ -45,7 +49,7 @@ def completed_data(trace: Trace, count: int, seed: int | None) -> list[dict[str,
     ) % total
     data_sets = []
     for pick in picks:
-        data = {name: np.array(values) for name, values in trace.observed.items()}
+        data = {name: np.array(fixed.get(name, values)) for name, values in trace.observed.items()}
         for name in incomplete:
             if name in trace.draws:
                 data[name] = np.where(

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
 from gibbsgraph.algebra.nodes import Apply, Expr, Index, Variable
 from gibbsgraph.errors import SettingsError
+from gibbsgraph.graph.dag import named_graph
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.statements import Draw, Factor
@@ -28,7 +30,8 @@ def observed_names(joint: Joint) -> list[str]:
 def observed_in(program: Program) -> list[str]:
     """The random nodes that were seen, wholly, in part or only between bounds."""
     statements = program.statements
-    censored = {s.name for s in statements if isinstance(s, Factor) and s.censors is not None}
+    censors = [s for s in statements if isinstance(s, Factor) and s.censors is not None]
+    censored = {s.name for s in censors if not (s.bounds_only and _is_parent(program, s.name))}
     names = [
         s.name
         for s in statements
@@ -36,6 +39,12 @@ def observed_in(program: Program) -> list[str]:
         and (s.name in censored or not np.isnan(np.asarray(s.variable.values, float)).all())
     ]
     return list(dict.fromkeys(names))
+
+
+def _is_parent(program: Program, name: str) -> bool:
+    """Whether another random node depends on this one, which makes it a parameter."""
+    graph = named_graph(program)
+    return any(graph.nodes[n]["kind"] != "deterministic" for n in nx.descendants(graph, name))
 
 
 def cells_of(expr: Expr, domain: Sequence[Index]) -> int:

@@ -86,20 +86,36 @@ def _row_likelihoods(
     if draw.variable.constant:
         yield draw, draw.log_density
     elif not (free := joint.free(draw).reshape(draw.rows, -1)).all():
+        if (_bounded(draw, censors).reshape(free.shape) & free).any():
+            raise _unsupported(draw, "a censored multivariate row")
         patterns, which = np.unique(free, axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
             part = restrict(draw, which.ravel() == number)
             density = _marginal(part, joint.constants.twin(draw.variable), np.flatnonzero(~pattern))
             yield part, density
-    elif censors:
-        bounded = np.zeros(draw.variable.size, bool)
-        for factor in censors:
-            bounded[flat_elements(_censored_cell(factor), factor.domain)] = True
-        if (rows := bounded[target_elements(draw)]).any():
-            if draw.block:
-                raise _unsupported(draw, "a censored multivariate row")
-            part = restrict(draw, rows)
-            yield part, _censored(part, censors)
+    elif (rows := _bounded(draw, censors)).any():
+        if draw.block:
+            raise _unsupported(draw, "a censored multivariate row")
+        part = restrict(draw, rows)
+        yield part, _censored(part, [each for factor in censors for each in _layers(factor)])
+
+
+def _bounded(draw: Draw, censors: list[Factor]) -> Values:
+    """Which of a draw's cells are censored."""
+    bounded = np.zeros(draw.variable.size, bool)
+    for factor in censors:
+        bounded[flat_elements(_censored_cell(factor), factor.domain)] = True
+    return np.asarray(bounded[target_elements(draw)])
+
+
+def _layers(factor: Factor) -> Iterator[Factor]:
+    """Parts that censor no element twice, as several inspections of one lifetime would."""
+    cells = flat_elements(_censored_cell(factor), factor.domain).ravel()
+    left = np.arange(len(cells))
+    while len(left):
+        firsts = np.unique(cells[left], return_index=True)[1]
+        yield restrict(factor, np.isin(np.arange(len(cells)), left[firsts]))
+        left = np.delete(left, firsts)
 
 
 def _unsupported(draw: Draw, what: str) -> ModelError:

@@ -10,6 +10,7 @@ import numpy as np
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.codegen.draws import written_by
 from gibbsgraph.errors import GibbsGraphWarning, ModelError
+from gibbsgraph.graph.dag import named_graph
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.ordering import Group
 from gibbsgraph.graph.ownership import NOBODY, find_owners
@@ -17,7 +18,7 @@ from gibbsgraph.graph.reads import input_reads
 from gibbsgraph.ir.statements import Define, Draw, Factor
 from gibbsgraph.running.forward import ForwardPass
 from gibbsgraph.running.trace import Trace
-from gibbsgraph.workflow.draws import Posterior, Values
+from gibbsgraph.workflow.draws import Posterior, Values, observed_names
 from gibbsgraph.workflow.old_rows import changed_data, of_old_rows
 from gibbsgraph.workflow.processes import Process, find_process
 
@@ -94,8 +95,30 @@ def _warn_of_factors(blank: Joint, redrawn: set[Variable]) -> None:
             )
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, GibbsGraphWarning, stacklevel=7)  # at the call of Fit.predict
+def warn_of_unused_values(joint: Joint, new: Collection[str]) -> None:
+    """New values of a covariate that has a distribution look like inputs, but are not used."""
+    nodes, observed = joint.program.variables, observed_names(joint)
+    replaced = [nodes[name] for name in new if name in nodes]
+    for name in observed if replaced else ():
+        node = nodes[name]
+        given = any(each is node or _holds_values_of(each, node) for each in replaced)
+        if given and (children := nx.descendants(named_graph(joint.program), name) & {*observed}):
+            _warn(
+                f"{name!r} has a distribution, so it is drawn again, and {min(children)!r} is "
+                f"predicted from those draws. The new values of {name!r} are not used.",
+                depth=5,
+            )
+
+
+def _holds_values_of(data: Variable, node: Variable) -> bool:
+    if not data.constant or data.values is None or node.values is None:
+        return False
+    return np.array_equal(data.values, node.values, equal_nan=True)
+
+
+def _warn(message: str, depth: int = 6) -> None:
+    """`depth` counts the calls between here and the user's."""
+    warnings.warn(message, GibbsGraphWarning, stacklevel=depth + 1)
 
 
 def _groups_to_draw(blank: Joint, observed: Collection[str], fresh: set[str]) -> list[Group]:

@@ -13,7 +13,7 @@ from gibbsgraph.schedule.updates import Schedule
 from gibbsgraph.workflow.draws import Posterior, Values, observed_names
 from gibbsgraph.workflow.likelihood import log_likelihood, log_posterior
 from gibbsgraph.workflow.means import conditional_means
-from gibbsgraph.workflow.predictive import predict
+from gibbsgraph.workflow.predictive import predict, warn_of_unused_values
 from gibbsgraph.workflow.reordering import Followed, first_value, follow
 
 # From replacements for the data, and whether to leave everything unobserved.
@@ -42,6 +42,7 @@ class ModelSource:
         fitted = analyse(self.lower(self.data or None, True))
         new = by_name(data)
         blank = analyse(self.lower({**self.data, **new}, True)) if new else fitted
+        warn_of_unused_values(self.joint, new)
         return predict(fitted, blank, observed_names(self.joint), trace, seed)
 
     def log_likelihood(self, trace: Trace) -> dict[str, Values]:
@@ -58,6 +59,9 @@ class ModelSource:
     def sample_stats(self, trace: Trace) -> dict[str, Values]:
         total = log_posterior(self.joint, Posterior(trace, "The log density"))
         return {} if total is None else {"lp": total}
+
+    def fixed_values(self) -> dict[str, Values]:
+        return {variable.name: values for variable, values in self.joint.constants.values.items()}
 
     def first_value(self, name: str, count: int) -> float:
         return first_value(self.joint, self.joint.program.variables[name], count)

@@ -111,6 +111,9 @@ class NormalSource:
     def sample_stats(self, trace):
         return {"lp": -(trace.draws["mu"] ** 2)}
 
+    def fixed_values(self):
+        return {}
+
     def first_value(self, name, count):
         return 1
 

@@ -85,3 +85,17 @@ def test_the_log_density_is_a_sample_statistic():
 def test_a_parent_that_was_not_kept_is_named():
     with pytest.raises(gg.SettingsError, match=r"'lambda'.*monitor"):
         sample(example("semi_conjugate_normal"), 5, monitor="mu").log_likelihood()
+
+
+def test_a_value_that_is_censored_by_several_rows():
+    text = "model { m ~ dnorm(0, 1); y ~ dnorm(m, 1); for (i in 1:3) { c[i] ~ dinterval(y, i) } }"
+    fit = sample(gg.parse_bugs(text, {"c": [1, 0, 0]}), 10)
+    between = stats.norm.cdf(2, fit["m"]) - stats.norm.cdf(1, fit["m"])
+    assert np.allclose(fit.log_likelihood()["y"], np.log(between))
+
+
+def test_the_censored_part_of_a_partly_seen_vector_is_not_ignored():
+    text = "model { m ~ dnorm(0, 1); y[1:2] ~ dmnorm(c(m, m), P); c ~ dinterval(y[2], 3) }"
+    fit = sample(gg.parse_bugs(text, {"y": [1, np.nan], "c": 1, "P": np.eye(2)}), 10)
+    with pytest.raises(gg.ModelError, match="censored multivariate row"):
+        fit.log_likelihood()

@@ -162,3 +162,21 @@ def test_new_ragged_counts_leave_their_padding_undefined():
     fit = sample(gg.parse_bugs(text, {"n": [2, 2], "y": [[1, 2], [3, 4]]}), 5)
     drawn = fit.predict(1, {"n": [2, 1]})["y"]
     assert (np.isnan(drawn) == [[False, False], [False, True]]).all()
+
+
+def test_new_values_of_a_modelled_covariate_are_reported_as_unused():
+    text = "model { b ~ dnorm(0, 1); x ~ dnorm(0, 1); y ~ dnorm(b * x, 1) }"
+    with gg.Model() as model:
+        x = gg.Normal("x", 0, sd=1, observed=gg.Data("seen", 1))
+        gg.Normal("y", gg.Normal("b", 0, sd=1) * x, sd=1, observed=2)
+    for each, name in ((gg.parse_bugs(text, {"x": 1, "y": 2}), "x"), (model, "seen")):
+        with pytest.warns(gg.GibbsGraphWarning, match="values of 'x' are not used") as caught:
+            sample(each, 5).predict(data={name: 10})
+        assert caught[0].filename == __file__
+
+
+def test_a_bounded_parameter_is_not_an_observation():
+    text = "model { m ~ dnorm(0, 1); a ~ dnorm(m, 1) I(0, ); y ~ dnorm(a, 100) }"
+    fit = sample(gg.parse_bugs(text, {"y": 3}), 1000)
+    assert list(fit.log_likelihood()) == ["y"]
+    assert_moments(fit.predict(seed=1)["y"] - fit["a"], 0, 0.1)

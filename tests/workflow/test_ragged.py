@@ -27,3 +27,11 @@ def test_padding_alone_leaves_nothing_to_impute():
     fit = sample(gg.parse_bugs(TEXT, {"n": [3, 1], "y": FULL, "v": FULL}), 10)
     with pytest.raises(gg.SettingsError, match="nothing to impute"):
         fit.imputations()
+
+
+def test_a_constant_that_the_model_gives_is_filled_in():
+    text = "model { y[1] <- 7; for (t in 2:3) { y[t] ~ dnorm(y[t - 1], 1) } }"
+    fit = sample(gg.parse_bugs(text, {"y": [np.nan, np.nan, 6, np.nan]}), 10)
+    completed = fit.imputations(1)[0]["y"]
+    assert completed[0] == 7
+    assert np.isnan(completed).tolist() == [False, False, False, True]
