@@ -25,8 +25,8 @@ Ends: TypeAlias = tuple[Expr, Expr]  # both depend on data alone
 
 
 def is_random(scope: Scope, names: Iterable[str]) -> bool:
-    """Whether one of these names is stochastic, or is computed from one that is."""
-    seen, waiting = set(), list(names)
+    """Whether one of these names is stochastic, or is computed from one. Observations are fixed."""
+    seen, waiting = set(scope.withheld), list(names)
     while waiting:
         if (name := waiting.pop()) not in seen:
             seen.add(name)

@@ -4,7 +4,7 @@ Each of these can need the others, as when a loop's end is a sum over another ar
 worked out on demand and kept.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -31,7 +31,9 @@ class Scope:
         declarations: Sequence[Name],
         data: Mapping[str, Any],
         unobserved: bool = False,
+        withheld: Collection[str] = (),
     ) -> None:
+        self.withheld = withheld  # wholly observed nodes whose values were left out of the data
         self.block, self.data, self.unobserved = block, data, unobserved
         self.declared = {name.name: name for name in declarations}
         self.definers: dict[str, list[Relation]] = {}

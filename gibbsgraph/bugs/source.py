@@ -1,6 +1,6 @@
 """A BUGS model's text and data, and the program that they make."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -42,16 +42,20 @@ class BugsSource:
             # Old observations must not fix a node's size, unless its sizes come from them.
             blank = self._lower(dict(self.data), True).variables
             drawn = {name for name, v in blank.items() if not v.constant and _has_no_values(v)}
+            rest = {name: values for name, values in given.items() if name not in drawn}
+            whole = [n for n in drawn & self.data.keys() if not np.isnan(self.data[n]).any()]
             with suppress(ModelError):
-                return self._lower({k: v for k, v in given.items() if k not in drawn}, True)
+                return self._lower(rest, True, whole)
         return self._lower(given, unobserved)
 
-    def _lower(self, given: dict[str, Any], unobserved: bool) -> Program:
+    def _lower(
+        self, given: dict[str, Any], unobserved: bool, withheld: Collection[str] = ()
+    ) -> Program:
         try:
             with np.errstate(all="ignore"):
                 if self.tree.data:
                     given |= run_data_block(self.tree, given)
-                scope = Scope(self.tree.model, self.tree.declarations, given, unobserved)
+                scope = Scope(self.tree.model, self.tree.declarations, given, unobserved, withheld)
                 lowered = scope.lower()
                 _settle_values(scope, lowered)
         except RecursionError:

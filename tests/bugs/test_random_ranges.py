@@ -105,3 +105,9 @@ def test_an_end_that_leaves_the_array_stops_the_run():
 def test_refusals(body, message):
     with pytest.raises(gg.ModelError, match=message):
         bugs(f"n ~ dcat(x); {body}", x=W, gaps=[1, 2, 3, 4, np.nan])
+
+
+def test_an_observed_end_fixes_its_range_at_new_data_too():
+    text = "b ~ dnorm(0, 1); n ~ dpois(30); y ~ dnorm(b * sum(x[1:n]), 1)"
+    fit = sample(bugs(text, n=2, x=X, y=1), 500)
+    assert_mean(fit.predict(1, {"x": W})["y"] - 3 * fit["b"], 0)
