@@ -21,7 +21,7 @@ _ROUGH = 0.05  # a standard error, on statistics that lie within 1 of 0
 _CHECKED_DRAWS = 200
 
 # From best to worst. A model's outcome is the worst of its verdicts.
-PASSING = ["agrees", "too rough to tell", "mismatch, warned"]
+PASSING = ["agrees", "too rough, silent", "too rough, warned", "mismatch, warned"]
 FAILING = ["mismatch, silent", "impossible draws", "refused", "no start", "stopped", "exception"]
 _ERRORS = {
     errors.StartError: "no start",
@@ -179,7 +179,8 @@ class Trial:
             if scores.max() < limit:
                 if error.max() <= _ROUGH:
                     return Verdict(check, "agrees")
-                return Verdict(check, "too rough to tell", self._warning(variants, [length]))
+                warning = self._warning(variants, [length])
+                return Verdict(check, f"too rough, {'warned' if warning else 'silent'}", warning)
         worst = scores.argmax()
         name = self.statistics.names[worst]
         detail = f"{name} is {a[worst]:.4f} and should be {b[worst]:.4f}, z = {scores[worst]:.1f}"
