@@ -50,13 +50,15 @@ THEMES = {
         structures.two_modes,
     )
 }
+# These have the most forms, so they are picked twice as often.
+_VARIED = ["anything", "regression", "heavy_tails", "layer", "survival", "small_shapes"]
 
 
 def grow(g, names):
     """One theme or two, which may share nodes; then perhaps a constraint and nodes to predict."""
     rows = g.pick([3, 2, 4, 5, 1, 4, 3, 2, 3, 5, 6, 27])
     if not names:
-        names = [g.pick(["anything", *THEMES]) for _ in range(1 + g.chance(0.4))]
+        names = [g.pick([*_VARIED, *THEMES]) for _ in range(1 + g.chance(0.5))]
     for name in names:
         g.room = g.pick([2, 3, 4]) / len(names)
         THEMES[name](g, rows)

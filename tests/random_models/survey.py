@@ -15,7 +15,7 @@ from tests.random_models.reach import PASS_NAMES
 from tests.random_models.trial import FAILING, PASSING, Trial, Verdict, failure
 
 OUTCOMES = [*PASSING, *FAILING, "out of time", "crash"]
-_SECOND_SWEEP = 5  # one model in so many is also run plain, in random order, or with a request
+_SECOND_SWEEP = 3  # one model in so many is also run plain, in random order, or with a request
 _PATIENCE = 20  # times the limit on processor time, for a process that waits and does no work
 
 

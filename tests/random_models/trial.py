@@ -4,9 +4,11 @@ A comparison that looks bad is repeated with new seeds at eight times the length
 mismatch only if it looks bad again: a fault grows with the length, and bad luck does not.
 """
 
+import traceback
 import warnings
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -51,7 +53,11 @@ def failure(check, error):
     """Every random model is sound, so any error is a failure."""
     kinds = {ImpossibleDraws: "impossible draws", **_ERRORS, Exception: "exception"}
     outcome = next(name for kind, name in kinds.items() if isinstance(error, kind))
-    return Verdict(check, outcome, f"{type(error).__name__}: {' '.join(str(error).split())[:400]}")
+    detail = f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
+    if outcome == "exception":
+        frames = traceback.extract_tb(error.__traceback__)[-3:]
+        detail += "".join(f" [{Path(frame.filename).name}:{frame.lineno}]" for frame in frames)
+    return Verdict(check, outcome, detail)
 
 
 class Trial:
