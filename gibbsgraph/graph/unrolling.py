@@ -242,7 +242,7 @@ class Unroller:
                 raise _TooDeep(variable, place)
             own = np.unravel_index(rows, shape_of(statement.domain)) if statement.domain else ()
             self._depth += 1
-            bindings = dict(zip(statement.domain, map(self._place, own), strict=True))
+            bindings: Bindings = dict(zip(statement.domain, map(self._place, own), strict=True))
             value = self._value(statement.value, bindings)
             self._depth -= 1
             return value
