@@ -1,9 +1,10 @@
 """The density-ratio test: a full conditional's log density differs from the joint's by a constant.
 
-The joint is evaluated whole, from the statements, and so owes nothing to the derivation.
+The joint is evaluated whole, as it was declared, and so owes nothing to the derivation.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,26 @@ from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.conjugacy.conditional import Derivation, log_kernel
 from gibbsgraph.conjugacy.derive import derive
 from gibbsgraph.distributions.catalogue import family_named
-from gibbsgraph.graph.joint import Joint
+from gibbsgraph.errors import SamplingError
+from gibbsgraph.graph.joint import Joint, Term
 from gibbsgraph.graph.pieces import pieces
-from gibbsgraph.running.starts.faults import live_conditions
+from gibbsgraph.graph.recursion import fed_groups
+from gibbsgraph.inspection.declared import (
+    TOLERANCE,
+    Height,
+    State,
+    allowed,
+    declared_rows,
+    height,
+    worst_gap,
+)
+from gibbsgraph.inspection.rewrites import rewrite_errors
+from gibbsgraph.running.forward import ForwardPass
 from gibbsgraph.running.starts.proposals import propose
 from gibbsgraph.schedule.draft import Options
 
 Values = NDArray[Any]
-State = dict[Variable, Values]
 
-TOLERANCE = 1e-7
 _ROWS = 4
 
 
@@ -64,22 +75,6 @@ def _derived_density(derivation: Derivation, value: Variable) -> Expr:
     return build.where(inside, density + (match.power - 1) * build.log(x), MINUS_INFINITY)
 
 
-def _joint_density(joint: Joint, variable: Variable, state: State) -> tuple[float, float]:
-    """Of the terms that read the variable; and the size of what was summed, for the rounding."""
-    total = size = 0.0
-    for term in joint.terms:
-        density = term.statement.log_density
-        if variable in density.reads or any(
-            variable in c.test.reads for c in live_conditions(term)
-        ):
-            for condition in live_conditions(term):
-                if not evaluate(condition.test, term.domain + condition.indices, state).all():
-                    return -np.inf, 0.0
-            rows = evaluate(density, term.domain, state)
-            total, size = total + rows.sum(), size + np.abs(rows).sum()
-    return (total, size) if np.isfinite(total) else (-np.inf, 0.0)
-
-
 def _candidates(
     derivation: Derivation, row: int, state: State, rng: np.random.Generator
 ) -> Iterator[Values]:
@@ -100,48 +95,86 @@ def _candidates(
             yield from (current + step, current - step)
 
 
-def ratio_error(
-    joint: Joint, derivation: Derivation, states: Sequence[State], rng: np.random.Generator
-) -> float | None:
-    """The worst relative gap found; None if the update has no conditional but the joint itself."""
-    if derivation.match is None and derivation.kernel is None:
-        return None
-    site, worst = derivation.site, 0.0
-    value = Variable(site.name, shape_of(site.block), role="scratch")
-    density = _derived_density(derivation, value)
+def _moves(
+    derivation: Derivation, states: Sequence[State], rng: np.random.Generator
+) -> Iterator[tuple[int, State, list[tuple[Values, State]]]]:
+    """For a few rows in each state: some values of that row, each with the state that it gives."""
+    site = derivation.site
     for state in states:
         for row in np.unique([0, site.rows - 1, *rng.integers(site.rows, size=_ROWS - 2)]):
-            place = np.unravel_index(row, shape_of(site.domain)) if site.domain else ()
-            symbols: dict[Any, Any] = dict(zip(site.domain, place, strict=True))
-            found = []
+            moves = []
             for candidate in _candidates(derivation, int(row), state, rng):
                 moved = state[site.variable].copy()
                 moved.reshape(-1)[site.elements[row]] = candidate
-                exact, size = _joint_density(joint, site.variable, state | {site.variable: moved})
-                derived = float(
-                    Evaluator(symbols, state | {value: candidate.reshape(value.shape)})(density)
-                )
-                if np.isfinite(exact) != np.isfinite(derived):
-                    return np.inf
-                if np.isfinite(exact):
-                    found.append((exact - derived, exact, size + abs(derived)))
-            for gap, exact, size in found[1:]:
-                scale = 1 + abs(exact - found[0][1]) + 1e-6 * (size + found[0][2])
-                worst = max(worst, abs(gap - found[0][0]) / scale)
+                moves.append((candidate, state | {site.variable: moved}))
+            yield int(row), state, moves
+
+
+def _blanket(joint: Joint, variables: Set[Variable]) -> list[Term]:
+    return [
+        term
+        for term in joint.terms
+        if term.statement.log_density.reads & variables
+        or any(condition.test.reads & variables for condition in term.statement.conditions)
+    ]
+
+
+def ratio_error(
+    joint: Joint, derivation: Derivation, states: Sequence[State], rng: np.random.Generator
+) -> float:
+    """The worst relative gap found between what an update draws from and the declared density."""
+    if derivation.match is None and derivation.kernel is None:
+        return _error_of_terms(joint, derivation, states, rng)
+    site, worst = derivation.site, 0.0
+    value = Variable(site.name, shape_of(site.block), role="scratch")
+    density, terms = _derived_density(derivation, value), _blanket(joint, {site.variable})
+    declared = list(map(declared_rows, terms))
+    for row, state, moves in _moves(derivation, states, rng):
+        place = np.unravel_index(row, shape_of(site.domain)) if site.domain else ()
+        symbols: dict[Any, Any] = dict(zip(site.domain, place, strict=True))
+        pairs = []
+        for candidate, moved in moves:
+            exact = height(declared, moved) if allowed(terms, moved) else Height(-np.inf)
+            derived = Evaluator(symbols, state | {value: candidate.reshape(value.shape)})(density)
+            pairs.append((exact, Height.of(float(derived))))
+        worst = max(worst, worst_gap(pairs))
     return worst
+
+
+def _error_of_terms(
+    joint: Joint, derivation: Derivation, states: Sequence[State], rng: np.random.Generator
+) -> float:
+    """For an update that evaluates the compiler's terms at each proposal."""
+    site, groups = derivation.site, fed_groups(joint, derivation.site)
+    recompute = ForwardPass(joint, groups) if groups else None
+    terms = _blanket(joint, {site.variable, *(s.variable for g in groups for s in g.statements)})
+    tried = list(states)
+    if site.draw.family.structure == "free" or joint.free(site.draw).all():
+        for _, _, moves in _moves(derivation, states, rng):
+            for _, moved in moves:
+                with suppress(SamplingError):  # a recursion has no value at some proposals
+                    if recompute:
+                        recompute(moved)
+                    tried.append(moved)
+    declared = list(map(declared_rows, terms))
+    compiled = [(term.domain, term.log_density) for term in terms]
+    pairs = [(height(declared, s), height(compiled, s)) for s in tried if allowed(terms, s)]
+    return worst_gap(pairs)
 
 
 def ratio_results(
     joint: Joint, options: Options, states: Sequence[State], rng: np.random.Generator
-) -> Iterator[tuple[str, bool | None, str]]:
-    """For each test: what it tests, whether it passed (None if it cannot run), and the detail."""
+) -> Iterator[tuple[str, bool, str]]:
+    """For each test: what it tests, whether it passed, and the detail."""
+    errors = []
     for draw in joint.unknowns:
         derivation = derive(joint, draw)
-        error = ratio_error(joint, derivation, states, rng)
         subject = f"{draw.name!r} ({derivation.rule or 'slice'})"
-        if error is None:
-            yield subject, None, "it is sampled from the joint density itself"
-        elif error == np.inf:
+        errors.append((subject, ratio_error(joint, derivation, states, rng)))
+    for names, error in rewrite_errors(joint, options, states):
+        errors.append((f"the optimiser's terms for {names}", error))
+    for subject, error in errors:
+        if error == np.inf:
             yield subject, False, "its support is not the joint's"
         else:
             yield subject, bool(error < TOLERANCE), f"relative error {error:.1e}"

@@ -1,6 +1,6 @@
 """Planning a sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from gibbsgraph.algebra.nodes import INFINITY, MINUS_INFINITY
 from gibbsgraph.graph.joint import Joint
@@ -19,11 +19,7 @@ from gibbsgraph.schedule.updates import Forward, Schedule, SiteUpdate
 @limited_nesting()
 def plan(joint: Joint, options: Options) -> Schedule:
     check_options(joint, options)
-    core, uninformed = split_uninformed(joint)
-    require_informed(joint, core)
-    named = {*options.updates, *(name for block in options.blocks for name in block)}
-    if not options.optimize or any(s.name in named for g in uninformed for s in g.statements):
-        core, uninformed = joint, _unread_definitions(joint)
+    core, uninformed = swept_part(joint, options)
     schedule = plan_sweep(core, core.unknowns, options)
     if uninformed:
         why = "nothing observed depends on it, so it is drawn outside the chain"
@@ -31,12 +27,27 @@ def plan(joint: Joint, options: Options) -> Schedule:
     return schedule
 
 
-def plan_sweep(joint: Joint, draws: Sequence[Draw], options: Options) -> Schedule:
-    """A sweep over these draws, given the joint density's other unknowns."""
-    draft = Draft(joint, options, list(draws), warnings=gap_warnings(joint))
+def swept_part(joint: Joint, options: Options) -> tuple[Joint, list[Group]]:
+    """The part of the model that the chain runs over, and the groups that follow each sweep."""
+    core, uninformed = split_uninformed(joint)
+    require_informed(joint, core)
+    named = {*options.updates, *(name for block in options.blocks for name in block)}
+    if not options.optimize or any(s.name in named for g in uninformed for s in g.statements):
+        return joint, _unread_definitions(joint)
+    return core, uninformed
+
+
+def run_passes(draft: Draft) -> Iterator[Draft]:
+    """The draft, as it stands after each pass."""
     apply_requests(draft)
     for run_pass in PASSES:
         run_pass(draft)
+        yield draft
+
+
+def plan_sweep(joint: Joint, draws: Sequence[Draw], options: Options) -> Schedule:
+    """A sweep over these draws, given the joint density's other unknowns."""
+    *_, draft = run_passes(Draft(joint, options, list(draws), warnings=gap_warnings(joint)))
     require_blocks_taken(draft)
     for draw in list(draft.open):
         draft.claim([draw], _checked(draft.plain(draw)))
