@@ -17,6 +17,7 @@ from gibbsgraph.files.r_data import read_r
 from gibbsgraph.files.r_syntax import BLANK, NAME
 from gibbsgraph.files.table import read_table
 from gibbsgraph.files.text import decode, plain_punctuation, read_bytes
+from gibbsgraph.limits import limited_memory
 
 __all__ = ["read_data", "read_inits", "require_numbers"]
 
@@ -34,6 +35,7 @@ _R_BELOW = re.compile(
 )
 
 
+@limited_memory()
 def read_data(source: Any) -> Variables:
     """Read variables from a file, a dict, a DataFrame, or a list of these.
 
@@ -54,6 +56,7 @@ def read_data(source: Any) -> Variables:
     return merged
 
 
+@limited_memory()
 def read_inits(source: Any) -> list[Variables]:
     """Read sets of starting values, one a chain. Each source gives one set or several."""
     return [variables for _, variables in _sets(source, several=True)]

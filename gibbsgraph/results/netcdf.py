@@ -164,9 +164,11 @@ def _with_all_rows(group: str, kept: Array, rows: Array, others: Array | float) 
     """The inverse of `pick_rows`."""
     axis = 0 if group == "observed_data" else 2
     shape = (*kept.shape[:axis], *rows.shape, *kept.shape[axis + 1 :])
-    whole, before = np.empty(shape, np.result_type(kept, others)), (slice(None),) * axis
-    whole[(*before, rows)] = kept
-    whole[(*before, ~rows)] = others
+    whole = np.empty(shape, np.result_type(kept, others))
+    if axis:
+        whole[:, :, rows], whole[:, :, ~rows] = kept, others
+    else:
+        whole[rows], whole[~rows] = kept, others
     return whole
 
 
