@@ -11,6 +11,7 @@ from gibbsgraph.codegen.fusion import write_fused_labels
 from gibbsgraph.codegen.gaussian import write_gaussian_block, write_interweaving
 from gibbsgraph.codegen.grids import write_grid
 from gibbsgraph.codegen.jumps import write_jump
+from gibbsgraph.codegen.log_density import LogDensity, write_log_density
 from gibbsgraph.codegen.long_ranges import write_range_draw, write_range_search
 from gibbsgraph.codegen.sum_moves import write_sum_moves
 from gibbsgraph.schedule import joint_updates, mixtures, rewriting, updates
@@ -35,6 +36,7 @@ WRITERS: dict[type[updates.Update], Callable[[Emitter, Any], None]] = {
     FusedLabels: write_fused_labels,
     GridEnumeration: write_grid,
     Jump: write_jump,
+    LogDensity: write_log_density,
     PathDraw: write_path,
     RangeDraw: write_range_draw,
     RangeSearch: write_range_search,

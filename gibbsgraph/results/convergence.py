@@ -17,7 +17,8 @@ from gibbsgraph.results.elements import (
 from gibbsgraph.results.mixing import highest, moment_r_hat, must_move, screen, share_out
 from gibbsgraph.results.relabel import differs_only_by_labels, find_mixtures
 from gibbsgraph.results.summary import summarise
-from gibbsgraph.running.trace import Trace
+from gibbsgraph.running.modes.wording import stuck_message
+from gibbsgraph.running.trace import Review, Trace
 
 R_HAT_LIMIT = 1.01
 # Looser, since among a million labels some will stray by chance.
@@ -43,6 +44,23 @@ class Finding:
 
 def convergence_messages(trace: Trace) -> list[str]:
     """One message for each kind of trouble found; none for a healthy run."""
+    return [*map(printable, _review(trace)["messages"]), *_draw_messages(trace)]
+
+
+def _review(trace: Trace) -> Review:
+    review: Review = trace.settings.get("review", {"messages": [], "stuck": []})
+    return review
+
+
+def _untold(trace: Trace, finding: Finding) -> bool:
+    """The run's review judges better than the draws can whether a node ought to have moved."""
+    if finding.kind == "frozen":
+        discrete = trace.nodes[finding.name].discrete
+        return not trace.settings.get("watched" if discrete else "review")
+    return finding.kind != "stuck" or finding.name not in _review(trace)["stuck"]
+
+
+def _draw_messages(trace: Trace) -> list[str]:
     # Thinning a long chain hardly changes an ESS that is low enough to be reported.
     step = max(1, -(-run_shape(trace)[1] // MOST_DRAWS_PER_CHAIN))
     trace = replace(trace, draws={name: draws[:, ::step] for name, draws in trace.draws.items()})
@@ -68,6 +86,7 @@ def convergence_messages(trace: Trace) -> list[str]:
             positions = _spread_runs(positions, max(FEWEST_SCREENED, screened[name]))
             positions = positions[highest(screen(trace, name, positions), places)]
         findings += _draw_findings(trace, name, positions)
+    findings = [finding for finding in findings if _untold(trace, finding)]
     messages, hint = [], ""
     for mixture in find_mixtures(trace):
         disagree = any(found.kind == "r_hat" and found.name in mixture.axes for found in findings)
@@ -97,7 +116,7 @@ def _spread_runs(positions: Array, count: int) -> Array:
         return positions
     run = 16
     starts = np.linspace(0, len(positions) - run, count // run).astype(np.intp)
-    return positions[np.unique(starts[:, None] + np.arange(run))]
+    return np.asarray(positions[np.unique(starts[:, None] + np.arange(run))])
 
 
 def _enough_ess(trace: Trace) -> int:
@@ -157,12 +176,7 @@ def _describe(trace: Trace, findings: list[Finding], r_hat_hint: str) -> list[st
             "zero or a function outside its domain."
         )
     if elements := worst("stuck"):
-        messages.append(
-            f"The chains are stuck at different values of {elements}, so these draws show where "
-            "the chains settled, not the posterior. More draws are unlikely to help. Look for a "
-            "constraint or a deterministic tie that stops a node from moving alone, or for "
-            "separate modes."
-        )
+        messages.append(stuck_message(elements))
     if elements := worst("frozen"):
         messages.append(
             f"The draws of {elements} never moved from one value. Unless the data leave no doubt "

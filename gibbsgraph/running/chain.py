@@ -13,18 +13,19 @@ from numpy.typing import NDArray
 
 from gibbsgraph.codegen.anonymous import anonymous
 from gibbsgraph.codegen.generate import module_source
-from gibbsgraph.codegen.memory import Argument, Plan, Routine
+from gibbsgraph.codegen.memory import Argument, Buffer, Plan, Routine
 from gibbsgraph.errors import SamplingError
 from gibbsgraph.native import driver
 from gibbsgraph.native.cache import compile_source
 from gibbsgraph.native.library import link, native_kernel
 from gibbsgraph.native.runtime import UPDATE_LETTERS
 from gibbsgraph.running.callbacks import BoundCallback
-from gibbsgraph.running.identity import plan_fingerprint
+from gibbsgraph.running.identity import digest, plan_fingerprint
 
 _PADDING = 16  # words, so that two chains never share a cache line
 _HEAD = _PADDING + 4 + driver.CONTROL_WORDS
-_RunSweeps = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 9)
+_NO_LEAPS = np.zeros(4, np.int64)
+_RunSweeps = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 12)
 
 
 def compile_routine(routine: Routine) -> int:
@@ -36,14 +37,23 @@ def compile_routine(routine: Routine) -> int:
 
 
 class Machine:
-    """A plan, and its routines once they are compiled. Chains share it."""
+    """A plan, and its routines once they are compiled. Chains share it.
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        routines = (*plan.sweep, *plan.after)
-        self.steps = [(routine, part) for routine in routines for part in range(routine.parts)]
+    They keep the range of each element of the `watched` nodes. If `leaps` is the place of a buffer,
+    that is the table of leaps between modes, and the first routine after the sweep is not a step:
+    it computes the density for those leaps, and is compiled only if they are taken.
+    """
+
+    def __init__(self, plan: Plan, watched: Sequence[str] = (), leaps: int | None = None) -> None:
+        self.plan, self.watched, self.leaps = plan, tuple(watched), leaps
+        self._routines = (*plan.sweep, *plan.after[leaps is not None :])
+        self.steps = [
+            (routine, part) for routine in self._routines for part in range(routine.parts)
+        ]
         self.in_sweep = sum(routine.parts for routine in plan.sweep)
-        self.starts = np.cumsum([_HEAD, *(math.prod(buffer.shape) for buffer in plan.buffers)])
+        width = sum(math.prod(plan.buffers[plan.nodes[name]].shape) for name in watched)
+        self._buffers = [*plan.buffers, Buffer("ranges", (2, width), None)]
+        self.starts = np.cumsum([_HEAD, *(math.prod(buffer.shape) for buffer in self._buffers)])
         self.bytes = 8 * int(self.starts[-1] + _PADDING)  # of a chain's memory
         self._compiled: tuple[Any, list[int]] | None = None
 
@@ -51,19 +61,23 @@ class Machine:
         """The loop over sweeps, and each step's address. A remote chain needs neither here."""
         if self._compiled is None:
             addresses = []
-            for routine in (*self.plan.sweep, *self.plan.after):
+            for routine in self._routines:
                 addresses += [compile_routine(routine)] * routine.parts
             self._compiled = _RunSweeps(native_kernel("run_sweeps").address), addresses
         return self._compiled
 
     @cached_property
+    def density_address(self) -> int:
+        return compile_routine(self.plan.after[0])
+
+    @cached_property
     def fingerprint(self) -> str:
-        return plan_fingerprint(self.plan, _HEAD)
+        return digest(plan_fingerprint(self.plan, _HEAD), self.watched)
 
     def buffers_in(self, memory: NDArray[Any]) -> list[NDArray[Any]]:
         return [
             memory[first:last].view(np.int64 if buffer.whole else np.float64).reshape(buffer.shape)
-            for buffer, (first, last) in zip(self.plan.buffers, pairwise(self.starts), strict=True)
+            for buffer, (first, last) in zip(self._buffers, pairwise(self.starts), strict=True)
         ]
 
     def nodes_in(self, memory: NDArray[Any]) -> dict[str, NDArray[Any]]:
@@ -89,7 +103,11 @@ class Chain:
         self.control = self.memory[_PADDING + 4 : _HEAD].view(np.int64)
         self.rng[:] = stream
         self.control[driver.WARMUP], self.control[driver.THIN] = warmup, thin
-        self.buffers = machine.buffers_in(self.memory)
+        # `ranges` has the watched elements' least values and their greatest, node after node, since
+        # `watch_from` or else the end of warm-up.
+        *self.buffers, self.ranges = machine.buffers_in(self.memory)
+        self.watch_from(warmup)
+        self.leaps = None if machine.leaps is None else self.buffers[machine.leaps]
         for buffer, view in zip(plan.buffers, self.buffers, strict=True):
             if buffer.initial is not None:
                 view[...] = buffer.initial
@@ -117,6 +135,29 @@ class Chain:
         ]
         pairs = zip(self.machine.compile()[1], self._frames, strict=True)
         return np.array([(address, frame.ctypes.data) for address, frame in pairs], np.int64)
+
+    @cached_property
+    def _watched(self) -> NDArray[np.int64]:
+        records, (low, high) = [], (row.ctypes.data for row in self.ranges)
+        for node in map(self.state.__getitem__, self.machine.watched):
+            records.append((node.ctypes.data, node.size, low, high))
+            low, high = low + node.nbytes, high + node.nbytes
+        return np.array(records, np.int64)
+
+    @property
+    def is_leaping(self) -> bool:
+        return self.leaps is not None and bool(self.leaps[driver.LEAP_MODES])
+
+    @cached_property
+    def _leaping(self) -> NDArray[np.int64]:
+        assert self.leaps is not None
+        arguments = self.machine.plan.after[0].arguments
+        self._density_frame = np.array([self._word(each, 0) for each in arguments], np.int64)
+        words = self.memory.ctypes.data, self.leaps.ctypes.data, self.machine.density_address
+        return np.array([*words, self._density_frame.ctypes.data], np.int64)
+
+    def watch_from(self, sweep: int) -> None:
+        self.control[driver.WATCH_FROM] = sweep
 
     def _word(self, argument: Argument, part: int) -> int:
         match argument.kind:
@@ -189,6 +230,9 @@ class Chain:
             machine.plan.random_scan,
             self._records.ctypes.data,
             len(self._records),
+            self._watched.ctypes.data,
+            len(self._watched),
+            (self._leaping if self.is_leaping else _NO_LEAPS).ctypes.data,
             sweeps,
         )
         if code:

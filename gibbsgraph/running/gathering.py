@@ -9,13 +9,14 @@ import numpy as np
 
 from gibbsgraph.running.saved import Manifest
 from gibbsgraph.running.stores import Arrays
-from gibbsgraph.running.trace import Moments, Trace
+from gibbsgraph.running.trace import Moments, Review, Trace
 
 
 class ChainSoFar(Protocol):
     sums: Arrays
     notes: list[str]
     failure: str | None
+    review: Review | None
 
     @property
     def sweeps(self) -> int: ...
@@ -53,10 +54,13 @@ def gather(
     ]
     if moments and min(counts) > count:
         told.append(f"The running moments are of all {min(counts):,} saved draws a chain.")
+    settings = dict(description.settings)
+    if review := next((chain.review for chain in chains if chain and chain.review), None):
+        settings["review"] = review
     return replace(
         description,
         draws=draws,
         moments=moments,
-        settings=dict(description.settings),
+        settings=settings,
         notes=list(dict.fromkeys(told)),
     )

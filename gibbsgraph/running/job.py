@@ -7,9 +7,13 @@ from collections.abc import Sequence
 
 from gibbsgraph.errors import FileError, GibbsGraphError, SamplingError
 from gibbsgraph.native.cache import platform_fingerprint
+from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.checkpoint import Checkpoint, reporting
 from gibbsgraph.running.gathering import gather
 from gibbsgraph.running.lane import Lane
+from gibbsgraph.running.modes.review import review
+from gibbsgraph.running.modes.state import Attend
+from gibbsgraph.running.modes.survey import Survey
 from gibbsgraph.running.saved import Manifest, SavedChain
 from gibbsgraph.running.stores import Arrays, DrawArrays, DrawFile
 from gibbsgraph.running.trace import Trace
@@ -32,7 +36,9 @@ class Job:
         draws: int,
         chains: Sequence[Lane | SavedChain],
         checkpoint: Checkpoint | None,
+        survey: Survey,
     ) -> None:
+        self._survey = survey
         self.manifest, self.draws, self.chains = manifest, draws, chains
         self.lanes = [chain for chain in chains if isinstance(chain, Lane)]
         self._checkpoint, self._saving = checkpoint, True
@@ -98,6 +104,43 @@ class Job:
             for lane in self.lanes:
                 lane.last = min(lane.last, failed.sweeps + 1)
 
+    def pause_for_survey(self) -> bool:
+        """Have the lanes stop where the survey is made, if it is still to come."""
+        if not any(map(self._survey.is_pending, self.lanes)):
+            return False
+        for lane in self.lanes:
+            lane.last = min(lane.last, self._survey.sweep)
+        return True
+
+    def survey(self, attend: Attend) -> None:
+        """Once the lanes have paused. They are then free to go on."""
+        paused = list(filter(self._survey.is_pending, self.lanes))
+        failed = self._failed()
+        if paused and not self._error and not (failed and failed.sweeps < self._survey.sweep):
+            self._survey.conclude(paused, attend)
+            for lane in self.lanes:
+                lane.last = lane.chain.sweeps_for(self.draws)
+            self._stop_at_failure()
+
+    def review(self, attend: Attend) -> None:
+        """Once the lanes are done. Chains that were saved by other code keep their old review."""
+        machine = self._survey.machine
+        saved = [chain for chain in self.chains if isinstance(chain, SavedChain)]
+        if self.error or any(chain.plan != machine.fingerprint for chain in saved):
+            return
+        chains = [
+            chain.chain
+            if isinstance(chain, Lane)
+            else Chain.restored(machine, chain.memory, number)
+            for number, chain in enumerate(self.chains)
+        ]
+        kept = [column.name for column in (*self.manifest.kept.draws, *self.manifest.kept.moments)]
+        found = review(self._survey, chains, kept, attend)
+        for chain in self.chains:
+            chain.review = found
+        if self._checkpoint and found and found["messages"]:
+            self._unsaved.update(self.lanes)
+
     def abort(self, error: GibbsGraphError) -> None:
         self._error = self._error or error
         for lane in self.lanes:
@@ -119,6 +162,7 @@ class Job:
             lane.failure,
             list(lane.notes),
             lane.tallies,
+            lane.review,
         )
         self._waiting.append((lane, state))
 

@@ -7,6 +7,7 @@ from gibbsgraph.errors import SamplingError
 from gibbsgraph.native.driver import AS_INTEGERS, AS_MOMENTS, AS_REALS
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.stores import Arrays
+from gibbsgraph.running.trace import Review
 
 TURN_SECONDS = 0.05
 
@@ -23,6 +24,7 @@ class Lane:
         self.cause: BaseException | None = None  # what a user's own update raised
         self.notes: list[str] = []
         self.earlier_tallies = Counter[str]()  # of the chain that this one took over from
+        self.review: Review | None = None
         self.platform = ""  # of the machine that took its last turn
         self.turn = 1  # sweeps
 

@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 import cloudpickle
 from numpy.typing import NDArray
 
-from gibbsgraph.codegen.memory import Plan
 from gibbsgraph.errors import GibbsGraphError, SamplingError, SettingsError
 from gibbsgraph.native.cache import platform_fingerprint
 from gibbsgraph.running.chain import Chain, Machine
@@ -54,9 +53,10 @@ class _Parcel(NamedTuple):
     plan: bytes
 
     @classmethod
-    def of(cls, plan: Plan) -> "_Parcel":
+    def of(cls, machine: Machine) -> "_Parcel":
+        plan = machine.plan
         try:
-            pickled = cloudpickle.dumps(plan)
+            pickled = cloudpickle.dumps((plan, machine.watched, machine.leaps))
         except Exception as error:
             raise SettingsError(
                 f"An update of your own cannot be sent to the executor ({error}). Let it use "
@@ -84,13 +84,13 @@ def _machine(task: _Task) -> Machine | None:
         if task.key not in _machines:
             if task.plan is None:
                 return None
-            plan = pickle.loads(task.plan)
+            plan, watched, leaps = pickle.loads(task.plan)
             if code_fingerprint(plan) != task.code:
                 raise SettingsError(
                     "A worker has another version of gibbsgraph, so it cannot run this sampler. "
                     "Install the same version on every machine."
                 )
-            _machines[task.key] = Machine(plan)
+            _machines[task.key] = Machine(plan, watched, leaps)
         _machines.move_to_end(task.key)
         machine = _machines[task.key]
         if len(_machines) > _MACHINES_KEPT:
@@ -122,9 +122,7 @@ class _Dispatcher:
     def __init__(self, executor: Executor, jobs: Sequence[Job]) -> None:
         self._executor = executor
         self.running: dict[Future[_Reply | None], tuple[Job, Lane]] = {}
-        self._parcels = {
-            job: _Parcel.of(job.lanes[0].chain.machine.plan) for job in jobs if job.lanes
-        }
+        self._parcels = {job: _Parcel.of(job.lanes[0].chain.machine) for job in jobs if job.lanes}
         self._losses: Counter[Lane] = Counter()
 
     def send(self, job: Job, lane: Lane, with_plan: bool) -> None:

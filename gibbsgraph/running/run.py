@@ -4,17 +4,17 @@ import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gibbsgraph.codegen.generate import generate
 from gibbsgraph.errors import GibbsGraphError, StartError
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Draw
-from gibbsgraph.kernels.stream import new_stream
 from gibbsgraph.limits import limited_nesting
+from gibbsgraph.native.driver import SURVEYED
 from gibbsgraph.native.interrupts import deferred_interrupt
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.checkpoint import Checkpoint
@@ -22,6 +22,9 @@ from gibbsgraph.running.identity import model_identity, starts_identity
 from gibbsgraph.running.inits import Given, given_starts
 from gibbsgraph.running.job import Job
 from gibbsgraph.running.lane import Lane
+from gibbsgraph.running.modes.leaps import build_machine
+from gibbsgraph.running.modes.state import StateReader
+from gibbsgraph.running.modes.survey import ONE_MODE, TAKING_OVER, Survey
 from gibbsgraph.running.monitors import choose_kept, describe_nodes, moments_note, monitor_names
 from gibbsgraph.running.progress import progress_bar
 from gibbsgraph.running.remote import run_on_executor
@@ -31,11 +34,10 @@ from gibbsgraph.running.settings import Settings
 from gibbsgraph.running.starts.starting import Starter
 from gibbsgraph.running.stores import Kept
 from gibbsgraph.running.threads import run_on_threads
-from gibbsgraph.running.trace import Trace
+from gibbsgraph.running.trace import NodeInfo, Trace
 from gibbsgraph.schedule.draft import Options
 from gibbsgraph.schedule.updates import Schedule
 
-_START, _STREAM, _RESTART = range(3)  # the seeds of one chain
 _RETUNED = (
     "The checkpoint was made with other generated code, as by another release. Its draws are kept; "
     "the chains went on from their nodes' values, after a new warm-up that is not kept. The run is "
@@ -55,8 +57,16 @@ class Runner:
         if kept not in self._machines:
             variables = self.joint.program.variables
             wanted = [variables[column.name] for column in (*kept.draws, *kept.moments)]
-            self._machines[kept] = Machine(generate(self.joint, self.schedule, wanted))
+            self._machines[kept] = build_machine(self.joint, self._reader, wanted)
         return self._machines[kept]
+
+    @cached_property
+    def _nodes(self) -> dict[str, NodeInfo]:
+        return describe_nodes(self.joint)
+
+    @cached_property
+    def _reader(self) -> StateReader:
+        return StateReader(self.schedule, self._nodes)
 
     @limited_nesting()
     def prepare(self, settings: Settings, folder: Path | None = None, promised: int = 0) -> Job:
@@ -75,13 +85,11 @@ class Runner:
             require_memory(
                 kept, 0 if folder else settings.chains * settings.draws, working, promised
             )
-            chains = [
-                self._lane(settings, kept, number, given, saved.get(number))
-                for number, given in enumerate(starts)
-            ]
+            survey = Survey(self._reader, self.machine(kept), self._starter, settings, starts)
+            chains = [self._lane(survey, kept, k, saved.get(k)) for k in range(settings.chains)]
             if settings.executor is None and any(isinstance(chain, Lane) for chain in chains):
                 self.machine(kept).compile()
-            return Job(manifest, settings.draws, chains, checkpoint)
+            return Job(manifest, settings.draws, chains, checkpoint, survey)
         except BaseException:
             if checkpoint:
                 checkpoint.close()
@@ -113,7 +121,7 @@ class Runner:
         checkpoint: Checkpoint | None,
     ) -> Manifest:
         """A checkpoint settles the seed and what is kept."""
-        program, nodes = self.joint.program, describe_nodes(self.joint)
+        program, nodes = self.joint.program, dict(self._nodes)
         if checkpoint and checkpoint.manifest:
             identity, kept = checkpoint.manifest.identity, checkpoint.manifest.kept
             seed = identity["settings"]["seed"]
@@ -135,28 +143,22 @@ class Runner:
             observed,
             program.coords,
             program.index_base,
-            settings={"warmup": settings.warmup, "thin": settings.thin, "seed": seed},
+            settings={
+                "warmup": settings.warmup,
+                "thin": settings.thin,
+                "seed": seed,
+                "watched": True,
+            },
             notes=[*self.schedule.warnings, *moments_note(kept)],
         )
         return Manifest(dict(identity), kept, description)
 
     def _lane(
-        self, settings: Settings, kept: Kept, number: int, given: Given, saved: SavedChain | None
+        self, survey: Survey, kept: Kept, number: int, saved: SavedChain | None
     ) -> Lane | SavedChain:
-        """A chain's start and stream depend on the seed and its number alone."""
-        machine = self.machine(kept)
-
-        def started(values: Given, *key: int) -> Chain:
-            start, stream = (
-                np.random.SeedSequence(settings.seed, spawn_key=(number, *key, use))
-                for use in (_START, _STREAM)
-            )
-            state = self._starter.start(np.random.default_rng(start), values, number, settings.seed)
-            named = {variable.name: values for variable, values in state.items()}
-            return Chain(machine, new_stream(stream), named, settings.warmup, settings.thin, number)
-
+        machine, settings, given = survey.machine, survey.settings, survey.givens[number]
         if saved is None:
-            chain = started(given)
+            chain = survey.start(given, number)
             return Lane(chain, kept.new_sums(), chain.sweeps_for(settings.draws))
         same_code = saved.plan == machine.fingerprint
         if saved.kept >= settings.draws or (saved.failure and same_code):
@@ -165,10 +167,11 @@ class Runner:
             chain = Chain.restored(machine, saved.memory, number)
         else:
             try:
-                chain = started(self._values_of(saved), _RESTART, saved.kept)
+                chain = survey.start(self._values_of(saved), number, TAKING_OVER, saved.kept)
             except StartError:  # the old sweep had integrated out a node, whose value is stale
-                chain = started(given, _RESTART, saved.kept)
+                chain = survey.start(given, number, TAKING_OVER, saved.kept)
             chain.count_from(saved.kept)
+            chain.control[SURVEYED] = ONE_MODE  # it goes on where it was
         lane = Lane(chain, saved.sums, chain.sweeps_for(settings.draws))
         lane.notes = saved.notes if same_code else [*dict.fromkeys([*saved.notes, _RETUNED])]
         lane.earlier_tallies = saved.tallies - chain.tallies
@@ -212,11 +215,21 @@ def run_jobs(
                         job.save()
                     report(sum(lane.sweeps for lane in lanes))
 
-                try:
+                def sweep() -> None:
                     if executor is None:
                         run_on_threads(jobs, cores, attend)
                     else:
                         run_on_executor(jobs, executor, attend)
+
+                try:
+                    with limited_nesting():
+                        if [job for job in jobs if job.pause_for_survey()]:
+                            sweep()
+                            for job in jobs:
+                                job.survey(interrupt.raise_if_pending)
+                        sweep()
+                        for job in jobs:
+                            job.review(interrupt.raise_if_pending)
                 except KeyboardInterrupt:
                     interrupted, interrupt.pending = True, False
                 finally:

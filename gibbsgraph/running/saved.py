@@ -19,7 +19,7 @@ from gibbsgraph.errors import FileError
 from gibbsgraph.files.tagged_json import decode_label, encode_label
 from gibbsgraph.running.identity import digest
 from gibbsgraph.running.stores import Arrays, Column, Kept
-from gibbsgraph.running.trace import NodeInfo, Trace
+from gibbsgraph.running.trace import NodeInfo, Review, Trace
 from gibbsgraph.version import __version__
 
 FORMAT = "gibbsgraph checkpoint"
@@ -69,6 +69,7 @@ class SavedChain:
     failure: str | None = None
     notes: list[str] = field(default_factory=list)
     tallies: Counter[str] = field(default_factory=Counter)
+    review: Review | None = None  # of the whole run, if it had ended
 
 
 def part_of(path: Path) -> Path:
@@ -227,6 +228,7 @@ def write_chain(folder: Path, identity: Mapping[str, Any], number: int, chain: S
         "failure": chain.failure,
         "notes": chain.notes,
         "tallies": chain.tallies,
+        "review": chain.review,
     }
     arrays: dict[str, Any] = {
         "record": np.frombuffer(json.dumps(record).encode(), np.uint8),
@@ -257,6 +259,7 @@ def read_chain(path: Path, identity: Mapping[str, Any], number: int) -> SavedCha
             record["failure"],
             record["notes"],
             Counter(record.get("tallies", {})),
+            record.get("review"),
         )
     except DAMAGE:
         return None

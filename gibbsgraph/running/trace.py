@@ -1,7 +1,7 @@
 """What a run hands to the results stage: plain arrays and their labels."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 from numpy.typing import NDArray
 
@@ -27,6 +27,13 @@ class Moments:
     count: int
     mean: NDArray[Any]
     variance: NDArray[Any]
+
+
+class Review(TypedDict):
+    """What watching the chains' whole state showed. A trace's settings have it as "review"."""
+
+    messages: list[str]  # each is a ConvergenceWarning
+    stuck: list[str]  # the nodes that these say are stuck at different values
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Where the chains are: restarting trapped ones, and telling of modes and of nodes that stick."""
