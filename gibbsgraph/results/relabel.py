@@ -229,7 +229,8 @@ def _reordered(
     draws = {n: values for n, values in (draws | followed.draws).items() if n not in followed.lost}
     changed = {*mixture.names, *followed.draws, *followed.lost, *followed.unmoved}
     moments = {name: kept for name, kept in trace.moments.items() if name not in changed}
-    note = f"Relabelled {listed(dict.fromkeys([*moved, *followed.draws]), MOST_NAMED)}."
+    done = [name for name in dict.fromkeys([*moved, *followed.draws]) if name in draws]
+    note = f"Relabelled {listed(done, MOST_NAMED)}."
     if lost := [name for name in trace.moments if name in changed]:
         note += f" The moments of {listed(lost)} cannot be relabelled and were dropped."
     cautions = _cautions(trace, followed)

@@ -45,8 +45,10 @@ def selected_axes(joint: Joint, labels: Variable) -> tuple[tuple[str, int], ...]
         return ()
     found += _weights(joint.unknowns, labels)
     if len({_extent(place) for place in found}) == 1:
-        found += _linked(joint, labels, found)
-        found += picked_formulas(joint, labels, _extent(found[0]))
+        written = written_places(joint, labels, _extent(found[0]))
+        ordered = _read_in_order(joint, labels, found) - {variable for variable, _ in written}
+        found = [place for place in found if place[0] not in ordered] + written
+        found += _linked(joint, labels, found) if found else []
         derived = Symmetry(joint, [labels], found).derived
         found += [(variable, axis) for variable, axes in derived.items() for axis in axes or ()]
     return tuple(dict.fromkeys((variable.name, axis) for variable, axis in found))
@@ -103,13 +105,15 @@ def _linked(joint: Joint, labels: Variable, found: Sequence[Place]) -> list[Plac
     latent = {variable for variable in latent if not joint.constants.fixed[variable].any()}
     count, graph = _extent(found[0]), nx.Graph()
     graph.add_nodes_from(found)
-    for term in joint.terms:
-        for ref in _refs([term.log_density]):
+    relations = [[term.log_density] for term in joint.terms]
+    relations += [[statement.cell, statement.value] for statement in joint.stored]
+    for number, exprs in enumerate(relations):
+        for ref in _refs(exprs):
             for axis, arg in enumerate(ref.args):
                 place = ref.variable, axis
                 whole = isinstance(arg, Index) and arg.extent == count == _extent(place)
                 if whole and (ref.variable in latent or place in found):
-                    graph.add_edge(place, (term, arg))
+                    graph.add_edge(place, (number, arg))
     reached = set().union(*(nx.node_connected_component(graph, place) for place in found))
     return [node for node in graph if node in reached and isinstance(node[0], Variable)]
 
@@ -119,8 +123,22 @@ def _aliases(joint: Joint, labels: Collection[Variable]) -> set[Variable]:
     return {*labels, *(s.variable for s in joint.outputs if _shifted(s.value) in labels)}
 
 
-def picked_formulas(joint: Joint, labels: Variable, count: int) -> list[Place]:
-    """The deterministic nodes that the labels index or are drawn from, which inlining hides."""
+def _read_in_order(joint: Joint, labels: Variable, found: Sequence[Place]) -> set[Variable]:
+    """Nodes that the labels seem to index, in formulas that do not treat the components alike.
+
+    Stick-breaking reads v[z] and all the sticks before it, so reordering v would be wrong.
+    """
+    symmetry, nodes = Symmetry(joint, [labels], found), set()
+    for term in (term for term in joint.terms if labels in term.reads):
+        inputs = [expr for _, expr in term.statement.inputs()]
+        for expr in [term.log_density] if term.statement.name == labels.name else inputs:
+            if symmetry.indices(expr) is None:
+                nodes |= {r.variable for r in _refs([expr]) if labels in map(_shifted, r.args)}
+    return nodes
+
+
+def written_places(joint: Joint, labels: Variable, count: int) -> list[Place]:
+    """What the labels index or are drawn from as the user wrote it, before inlining."""
     statements, aliases = joint.program.statements, _aliases(joint, [labels])
     exprs = [expr for statement in statements for _, expr in statement.inputs()]
     exprs += [s.log_density for s in statements if isinstance(s, Draw) and s.variable is labels]
@@ -130,9 +148,9 @@ def picked_formulas(joint: Joint, labels: Variable, count: int) -> list[Place]:
         for axis, arg in enumerate(ref.args)
         if _shifted(arg) in aliases
     ]
-    formulas = {s.variable for s in (*joint.outputs, *joint.stored)}
+    changing = {s.variable for s in (*joint.unknowns, *joint.outputs, *joint.stored)}
     places = found + _weights(statements, labels)
-    return [place for place in places if place[0] in formulas and _extent(place) == count]
+    return [place for place in places if place[0] in changing and _extent(place) == count]
 
 
 class Symmetry:

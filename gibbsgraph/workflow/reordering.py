@@ -20,7 +20,7 @@ from gibbsgraph.distributions.discrete import BERNOULLI, CATEGORICAL, as_array
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.reads import find_reads
 from gibbsgraph.ir.statements import Density, Draw
-from gibbsgraph.running.components import Place, Symmetry, picked_formulas
+from gibbsgraph.running.components import Place, Symmetry, written_places
 from gibbsgraph.running.trace import Trace
 from gibbsgraph.workflow.draws import Posterior, Values, cells_of
 from gibbsgraph.workflow.formulas import recomputed
@@ -90,16 +90,22 @@ def follow(
             if isinstance(statement, Draw) and statement.variable in others:
                 suspects = suspects or {statement.variable}
             unmoved |= suspects
-            if not suspects and solver.can_check(argument) and statement.name not in labels:
+            fixed_weights = statement.name in labels and not argument.value.reads
+            if not suspects and not fixed_weights and solver.can_check(argument):
                 result.unequal.append(statement.name)
+    # A recursion is not inlined, so no argument shows what it was computed from.
+    for statement in joint.stored:
+        parents = statement.value.reads & latent
+        if statement.name in axes and parents <= others:
+            unmoved |= parents
     solved = {variable for variable, _ in solver.solved} - unmoved
     result.draws = {v.name: solver.draws[v.name] for v in solved}
     result.unmoved = [name for name, variable in nodes.items() if variable in unmoved]
 
     # A formula that was reordered with its parents is judged again, now that others have changed.
-    picked = {place for label in own for place in picked_formulas(joint, label, order.shape[2])}
-    parents = [place for place in places if place[0] in latent or place in picked]
-    derived = Symmetry(joint, own, parents, solved | unmoved).derived
+    picked = {place for label in own for place in written_places(joint, label, order.shape[2])}
+    given = [place for place in places if place[0] in latent or place in picked]
+    derived = Symmetry(joint, own, given, solved | unmoved).derived
     stale = [
         v for v, found in derived.items() if found is None or {*found} != {*axes.get(v.name, ())}
     ]

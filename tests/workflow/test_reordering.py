@@ -187,3 +187,22 @@ def test_components_that_a_condition_chooses():
     fit = old.relabel("mu")
     assert_allclose(fit["gap"], np.abs(old["gap"]))
     assert_allclose(fit["w"], np.where(swapped, 1 - old["w"], old["w"]))
+
+
+def test_sticks_in_bugs_are_not_simply_reordered():
+    sticks = """for (k in 1:3) { v[k] ~ dbeta(1, 1) }; v[4] <- 1; mu[3] ~ dnorm(0, 1)
+        mu[4] ~ dnorm(0, 1); P[1] <- v[1]
+        for (k in 2:4) { P[k] <- v[k] * prod(1 - v[1:(k - 1)]) }"""
+    old = bugs(f"{sticks}; {ROWS}")[0]
+    fit = old.relabel("mu")
+    assert_allclose(fit["P"], picked(old["P"], old["mu"].argsort(axis=2)))
+    assert_allclose(fit["v"], fit["P"] / fit["P"][..., ::-1].cumsum(axis=2)[..., ::-1])
+
+
+def test_components_that_are_recursions():
+    old, swapped = bugs("""for (k in 1:2) { m[1, k] <- mu[k]
+        for (t in 2:4) { e[t, k] ~ dnorm(0, 1); m[t, k] <- m[t - 1, k] + e[t, k] } }
+        for (t in 1:4) { z[t] ~ dcat(c(1, 1)); y[t] ~ dnorm(m[t, z[t]], 1) }""")
+    fit = old.relabel("mu")
+    for name in ("m", "e"):
+        assert_allclose(fit[name][swapped], old[name][swapped][..., ::-1])
