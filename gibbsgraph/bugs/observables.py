@@ -21,6 +21,8 @@ from gibbsgraph.ir.rows import restrict
 from gibbsgraph.ir.statements import Assignment, Define, Factor, Statement
 
 OBSERVABLES = ("dinterval", "dround", "dsum", "sum")
+_SINGLE_PRECISION = 1e-6  # rounded data may have passed through 32-bit floats
+_MOST_SLACK = 0.01  # of the last digit, so that a large number's extra digit is still noticed
 
 
 def given_values(reader: Reader, statement: Assignment) -> NDArray[Any]:
@@ -138,7 +140,9 @@ class _Observation:
         digits = self._fixed(self.reader.scalar(self.call.arguments[1], what), self.seen, what, 0.0)
         up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
         units = np.rint(self.values * up / down)
-        self._require(np.isclose(units, self.values * up / down), "rounded to the digits given")
+        slack = np.minimum(_SINGLE_PRECISION * (np.abs(units) + 0.01), _MOST_SLACK)
+        gap = np.abs(units - self.values * up / down)
+        self._require(gap <= slack, "rounded to the digits given")
         lower, upper = ((units + half) * down / up for half in (-0.5, 0.5))
         # A half goes to the even neighbour, which matters when counts are rounded.
         even = units % 2 == 0

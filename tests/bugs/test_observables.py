@@ -6,7 +6,7 @@ from numpy import inf, nan
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from gibbsgraph.errors import GibbsGraphWarning
+from gibbsgraph.errors import DataError, GibbsGraphWarning
 from gibbsgraph.ir.statements import Factor
 from tests.bugs.lowered import log_joint, lower, source, value_of
 
@@ -104,3 +104,8 @@ def test_unobserved_leaves_out_values_and_censoring_but_not_constants():
     assert_array_equal(program.variables["t"].values, [nan, nan, 7])
     assert_array_equal(value_of(program, "y", t=[8, 1, 7]), [1, 0])
     assert_array_equal(model.lower().variables["t"].values, [2, nan, 7])
+
+
+def test_a_large_value_with_a_digit_too_many_is_not_taken_as_rounded():
+    with pytest.raises(DataError, match="rounded to the digits given"):
+        lower("x ~ dnorm(0, 1.0E-12); y ~ dround(x, 0)", y=123456.4)
