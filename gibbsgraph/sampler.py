@@ -18,6 +18,7 @@ from gibbsgraph.errors import (
     SettingsError,
 )
 from gibbsgraph.graph.joint import Joint, analyse
+from gibbsgraph.limits import limited_memory
 from gibbsgraph.results.convergence import MOST_DRAWS_PER_CHAIN, convergence_messages
 from gibbsgraph.results.fit import Fit
 from gibbsgraph.running.batch import run_each
@@ -54,12 +55,12 @@ def _warn(outcomes: Mapping[str, Outcome], diagnosed: bool = True) -> None:
     with contextlib.suppress(KeyboardInterrupt):
         for prefix, outcome in outcomes.items():
             for note in outcome.trace.notes:
-                warnings.warn(prefix + note, GibbsGraphWarning, stacklevel=3)
+                warnings.warn(prefix + note, GibbsGraphWarning, stacklevel=4)
             if not diagnosed:
                 continue
             spaced = spaced_draws(outcome.trace.draws, -(-outcome.count // MOST_DRAWS_PER_CHAIN))
             for message in convergence_messages(replace(outcome.trace, draws=spaced)):
-                warnings.warn(prefix + message, ConvergenceWarning, stacklevel=3)
+                warnings.warn(prefix + message, ConvergenceWarning, stacklevel=4)
 
 
 class Sampler:
@@ -87,11 +88,13 @@ class Sampler:
         )
 
     @property
+    @limited_memory()
     def source(self) -> str:
         """The generated Python: one function for each update."""
         generated = generate(self._runner.joint, self._runner.schedule)
         return module_source([*generated.sweep, *generated.after])
 
+    @limited_memory()
     def sample(
         self,
         draws: int = 1000,
@@ -131,6 +134,7 @@ class Sampler:
         _warn({"": outcome}, self._diagnosed)
         return fit
 
+    @limited_memory()
     def sample_each(
         self,
         datasets: Iterable[Mapping[str, Any]],
@@ -181,7 +185,7 @@ class Sampler:
             if not any(fit is not None for fit in fits):
                 raise
             note = f"The batch was interrupted; {fits.count(None):,} data sets have no draws."
-            warnings.warn(note, GibbsGraphWarning, stacklevel=2)
+            warnings.warn(note, GibbsGraphWarning, stacklevel=3)
         _warn(sound)
         for error in errors[1:]:
             errors[0].add_note(str(error))

@@ -94,9 +94,9 @@ def follow(
             if not suspects and not fixed_weights and solver.can_check(argument):
                 result.unequal.append(statement.name)
     # A recursion is not inlined, so no argument shows what it was computed from.
-    for statement in joint.stored:
-        parents = statement.value.reads & latent
-        if statement.name in axes and parents <= others:
+    for formula in joint.stored:
+        parents = formula.value.reads & latent
+        if formula.name in axes and parents <= others:
             unmoved |= parents
     solved = {variable for variable, _ in solver.solved} - unmoved
     result.draws = {v.name: solver.draws[v.name] for v in solved}
