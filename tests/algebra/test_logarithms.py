@@ -133,3 +133,17 @@ def test_an_ordinal_outcome_far_in_the_upper_tail_has_its_weight(link):
     logs = stats.norm.logpdf(grid, -50, 0.02**0.5) + 3 * (law.logcdf(-grid) + middle + last)
     fit = sample(model, 2000)
     assert_mean(fit["a"] + fit["b"], grid_mean(grid, logs))
+
+
+@pytest.mark.parametrize(("link", "start"), [("ilogit", 37), ("phi", -158), ("icloglog", 6)])
+def test_a_chain_comes_back_from_a_saturated_start(link, start):
+    text = f"""model {{
+        w ~ dunif(0, 1); m ~ dnorm(0, 0.001); tau ~ dgamma(0.001, 0.001)
+        for (i in 1:30) {{
+            z[i] ~ dbern(w); e[i] ~ dnorm(m, tau); y[i] ~ dbin(z[i] * {link}(e[i]), 50)
+        }}
+    }}"""
+    model = gg.parse_bugs(text, {"y": [1, 1, 2, 3, 5, 8, 12, 20, 30, 1] + [0] * 20})
+    init = {"e": np.full(30, start), "m": start, "z": np.ones(30)}
+    fit = sample(model, 200, warmup=500, chains=1, init=init)
+    assert abs(fit["e"][..., 8].mean()) < 1  # 30 successes in 50 trials
