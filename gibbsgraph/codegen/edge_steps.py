@@ -54,6 +54,8 @@ class Coordinate:
         return self._of(lower), self._of(upper)
 
     def _of(self, bound: str) -> str:
+        if bound in ("0.0", "1.0" if self.unit else "inf"):
+            return "-inf" if bound == "0.0" else "inf"
         inside = f"max({bare(bound)}, 0.0)"
         return (
             self.code.call("logit", f"min({inside}, 1.0)") if self.unit else f"math.log({inside})"

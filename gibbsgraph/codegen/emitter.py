@@ -29,6 +29,7 @@ from gibbsgraph.codegen.function import Function, Scope
 from gibbsgraph.codegen.log_forms import CARRIED_OPERATORS, LogForms
 from gibbsgraph.codegen.memory import Memory, is_whole_buffer
 from gibbsgraph.codegen.placement import Placement
+from gibbsgraph.kernels.continuous import BELOW_ONE
 from gibbsgraph.kernels.edges import NEAR_ONE
 
 REAL, WHOLE, TEST = "real", "whole", "test"
@@ -120,7 +121,10 @@ class Emitter(Function):
 
     def value_at(self, variable: Variable, coordinate: str) -> str:
         """The float that stands for a carried node's value at this coordinate."""
-        return self.call("held_expit" if self.forms.units[variable] else "held_exp", coordinate)
+        if self.forms.units[variable]:
+            return self.call("held_expit", coordinate)
+        value = self.call("held_exp", coordinate)
+        return f"min({value}, {BELOW_ONE})" if variable.interval.high <= 1 else value
 
     def carry(self, symbol: Symbol, like: Variable) -> Symbol:
         """Have a symbol stand for an element of a carried node. Gives its coordinate's symbol."""

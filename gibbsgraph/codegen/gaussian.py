@@ -13,10 +13,18 @@ from gibbsgraph.codegen.slices import NO_SLICE
 from gibbsgraph.kernels import block_layout as at
 from gibbsgraph.kernels import scalar_scan as words
 from gibbsgraph.kernels.block_factor import DOUBTFUL
+from gibbsgraph.kernels.edges import NEAR_ONE
 from gibbsgraph.schedule.gaussian.parts import Numbers
 from gibbsgraph.schedule.gaussian.updates import GaussianBlock, Interweaving, Scan
 
 _TRIALS = 4
+# A step of a scale spans at most this much of the log scale. Further off, a block's integral is the
+# difference of two huge numbers, unless the block is first redrawn, as in a far-reaching scan.
+_WINDOW, _FAR_WINDOW = 14.0, 150.0
+# A typical state has a gain of 1 for each element, and a redraw takes many digits off a larger one.
+_NEARBY_GAIN, _MOST_REDRAWS = 30, 5
+# A scan steps values, not coordinates, so it keeps a node that carries one clear of the edges.
+_LEAST, _MOST = 1e-140, 1e140
 
 
 class _Scanner:
@@ -26,6 +34,11 @@ class _Scanner:
         memory = np.zeros(self.starts[-1] + words.SCALAR_WORDS)
         memory[np.add(self.starts, words.WIDTH)] = 1.0
         memory[np.add(self.starts, words.ENOUGH)] = scan.enough
+        memory[np.add(self.starts, words.WINDOW)] = _FAR_WINDOW if scan.far_reaching else _WINDOW
+        for start, scalar in zip(self.starts, scan.scalars, strict=True):
+            unit = code.forms.units.get(scalar.cell.variable)
+            held = (-np.inf, np.inf) if unit is None else (_LEAST, NEAR_ONE if unit else _MOST)
+            memory[[start + words.LEAST, start + words.MOST]] = held
         self.memory = code.pointer(Variable("scan", memory.shape, memory, "scratch"))
 
     @property
@@ -115,6 +128,24 @@ class _BlockWriter:
         with code.block(f"if ({sound}) or {code.call(slow, *self.tables)}:", conditional=True):
             code.line(f"{result} = {code.call('integrate_block', *tables, str(int(marginal)))}")
 
+    def factor_nearby(self, integral: str) -> None:
+        """The marginal `factor`, about a state that is typical of the scales being tried."""
+        code, variables = self.code, list(self.update.elements)
+        left = code.let("redraws", str(_MOST_REDRAWS))
+        with code.block(f"while {left} >= 0:", _MOST_REDRAWS, writes=variables):
+            self.factor(integral, marginal=True)
+            gain = f"{self.work}[{self.numbers}[{at.GAIN}]]"
+            most = f"{_NEARBY_GAIN} * {self.numbers}[{at.ELEMENTS}]"
+            far = f"{integral} == {integral} and {gain} > {most}"
+            code.line(f"{left} = {left} - 1 if {far} else -1")
+            with code.block(f"if {left} >= 0:", conditional=True):
+                drawn = code.call("draw_block", code.rng, self.numbers, self.work)
+                with code.block(f"if {drawn} != 0:", conditional=True):
+                    self.copy_state(inwards=False)
+                code.changed(*variables)
+                self.copy_state(inwards=True)
+                self.refresh(at.EACH_SWEEP)
+
     def draw(self, factored: str) -> None:
         code, elements = self.code, self.update.elements
         names = ", ".join(repr(variable.name) for variable in elements)
@@ -144,11 +175,15 @@ def write_gaussian_block(code: Emitter, update: GaussianBlock) -> None:
         block.factor(integral, marginal=False)
     else:
         scanner = _Scanner(code, update.scan)
+        redrawn = list(update.elements) if update.scan.far_reaching else []
         due = code.let("due", scanner.due)
         with code.block(f"if not {due}:", conditional=True):
             block.factor(integral, marginal=False)
-        with code.block("else:", conditional=True), scanner.trials() as report:
-            block.factor(integral, marginal=True)
+        with code.block("else:", conditional=True), scanner.trials(redrawn) as report:
+            if redrawn:
+                block.factor_nearby(integral)
+            else:
+                block.factor(integral, marginal=True)
             report(f"{integral} + {code.real(update.scan.density)}")
     block.draw(integral)
     block.copy_state(inwards=False)

@@ -32,7 +32,6 @@ from gibbsgraph.graph.links import state_links
 from gibbsgraph.graph.reach import find_reach
 from gibbsgraph.graph.recursion import fed_groups
 from gibbsgraph.kernels.coordinates import SLICE_PERIOD
-from gibbsgraph.kernels.edges import DEEPEST
 from gibbsgraph.kernels.slice import SLICE_WORK
 from gibbsgraph.schedule.updates import Slice, Sliced, StateSlice
 
@@ -81,10 +80,7 @@ def coordinate_loop(
     writes: Sequence[Variable] = (),
 ) -> Iterator[tuple[str, Callable[[str], None]]]:
     """`slice_loop` for a value's log or, if it is a `unit`, logit. The density is the value's."""
-    start, lower, upper = (
-        code.call("position_of", each)
-        for each in (current, f"max({ends[0]}, {-DEEPEST})", f"min({ends[1]}, {DEEPEST})")
-    )
+    start, lower, upper = (code.call("position_of", each) for each in (current, *ends))
     coordinate = code.let("coordinate", "0.0")
     jacobian = code.call("log_position_slope", coordinate, str(int(unit)))
     with slice_loop(code, start, (lower, upper), width, False, writes) as (position, report):

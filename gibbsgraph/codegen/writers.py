@@ -7,6 +7,7 @@ from gibbsgraph.codegen import auxiliaries, callbacks, draws, enumeration, joint
 from gibbsgraph.codegen.collapsed_labels import write_collapsed_labels
 from gibbsgraph.codegen.discrete_blocks import write_elimination, write_path, write_state_list
 from gibbsgraph.codegen.emitter import Emitter
+from gibbsgraph.codegen.floors import write_floor
 from gibbsgraph.codegen.fusion import write_fused_labels
 from gibbsgraph.codegen.gaussian import write_gaussian_block, write_interweaving
 from gibbsgraph.codegen.grids import write_grid
@@ -17,6 +18,7 @@ from gibbsgraph.codegen.sum_moves import write_sum_moves
 from gibbsgraph.schedule import joint_updates, mixtures, rewriting, updates
 from gibbsgraph.schedule.collapsed_labels import CollapsedLabels
 from gibbsgraph.schedule.elimination import Elimination, StateList
+from gibbsgraph.schedule.floors import Floor
 from gibbsgraph.schedule.fusion import FusedLabels
 from gibbsgraph.schedule.gaussian.updates import GaussianBlock, Interweaving
 from gibbsgraph.schedule.grids import GridEnumeration
@@ -31,6 +33,7 @@ WRITERS: dict[type[updates.Update], Callable[[Emitter, Any], None]] = {
     rewriting.Redraw: draws.write_direct,
     CollapsedLabels: write_collapsed_labels,
     Elimination: write_elimination,
+    Floor: write_floor,
     GaussianBlock: write_gaussian_block,
     Interweaving: write_interweaving,
     FusedLabels: write_fused_labels,

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.nodes import ONE, Array, Expr
 
-# With at least these shapes, under 1e-15 of the mass lies below 1e-300 or above 1e300, and about
-# 1e-8 of it rounds to 1.
-SAFE_SHAPE, SAFE_SHAPE_AT_ONE = 0.05, 0.5
+# With at least these shapes, under 1e-15 of the mass lies below 1e-150 or above 1e150, whose
+# squares are the limits of floats, and about 1e-8 of it rounds to 1.
+SAFE_SHAPE, SAFE_SHAPE_AT_ONE = 0.1, 0.5
 
 
 @dataclass(frozen=True)

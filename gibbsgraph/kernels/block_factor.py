@@ -188,6 +188,7 @@ def integrate_block(layout: Integers, work: Reals, marginal: int) -> float:
     for j in range(size):
         gain += whitened[j] * whitened[j]
         scaled[j] = tail[j * (size + 1)]
+    work[layout[at.GAIN]] = gain
     logs = _sum_of_logs(shift(work, layout[at.VALUES]), sparse) + 2.0 * _sum_of_logs(scaled, size)
     return 0.5 * (gain - logs) if gain < _LARGEST_GAIN else -inf
 

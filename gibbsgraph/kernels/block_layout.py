@@ -19,7 +19,8 @@ COLUMN_START, ENTRY_ROW, ENTRY_COLUMN, ROW_START, ROW_ENTRY, ROW_COLUMN = range(
 COMPONENT_LIST, ROW_LIST = range(12, 14)
 # In the work.
 STATE, SCALES, VALUES, TAIL, PANEL, INVERSE, ORIGINAL, STEP, SPARE, CHUNKS, FAILED = range(14, 25)
-HEADER = 25
+GAIN = 25  # twice what the log density gains from the state to the mean, in the last integral
+HEADER = 26
 
 # A component is the sum of the parts that share a scale. It covers a range of the values, and a
 # range of the gradient.

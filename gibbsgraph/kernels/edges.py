@@ -11,6 +11,7 @@ from math import inf, nan
 
 from gibbsgraph.kernels.abi import Integers, Reals, Stream, kernel
 from gibbsgraph.kernels.continuous import BELOW_ONE, HUGE, TINY, log_of_gamma, positive
+from gibbsgraph.kernels.machine import clamp
 from gibbsgraph.kernels.special import expit, logit, softplus
 from gibbsgraph.kernels.stream import standard_exponential
 
@@ -78,7 +79,7 @@ def position_of(coordinate: float) -> float:
     A tail of shape a is 1 / a long in the coordinate, but of the same length in the position
     whatever a is. So one step size suits every shape.
     """
-    return KNEE * math.asinh(coordinate / KNEE)
+    return KNEE * math.asinh(clamp(coordinate, -DEEPEST, DEEPEST) / KNEE)
 
 
 @kernel

@@ -18,14 +18,14 @@ from gibbsgraph.kernels.stream import uniform
 
 _TURN, _FLOOR, _CEILING, _ORIGIN, _SLICE = range(5)
 SCAN_HEAD = _SLICE + SLICE_WORK
-# The words of each scalar. The caller sets the first three in each sweep, and the next two once.
-VALUE, LOWER, UPPER, WIDTH, ENOUGH, _RESTING, _LEFT_AT, _VISITS, _OWN, _OTHERS = range(10)
-SCALAR_WORDS = 10
+# The words of each scalar. The caller sets the first three in each sweep, and the next five once.
+# A value outside [LEAST, MOST] is left to the scalar's own update, and none is proposed there.
+# A step of a positive scalar stays in a WINDOW on the log scale, which is placed at random.
+VALUE, LOWER, UPPER, WIDTH, ENOUGH, LEAST, MOST, WINDOW = range(8)
+_RESTING, _LEFT_AT, _VISITS, _OWN, _OTHERS = range(8, 13)
+SCALAR_WORDS = 13
 REST = 64
 _SETTLED, _FEWEST = 10, 20
-# A step of a positive scalar stays in a window of this width on the log scale, placed at random.
-# Further off, a Gaussian block's integral would be the difference of two huge numbers.
-_WINDOW = 14.0
 _WIDE = 0.5  # a mean squared step on the log scale that tells of a funnel
 
 
@@ -34,6 +34,13 @@ def _is_due(scan: Reals, count: int, number: int, sweep: int) -> int:
     """The scalars that rest take turns."""
     active = scan[SCAN_HEAD + SCALAR_WORDS * number + _RESTING] == 0.0
     return 1 if active or sweep % (REST * count) == REST * number else 0
+
+
+@kernel
+def _can_move(scan: Reals, count: int, number: int, sweep: int) -> int:
+    scalar = shift(scan, SCAN_HEAD + SCALAR_WORDS * number)
+    inside = scalar[LEAST] <= scalar[VALUE] <= scalar[MOST]
+    return _is_due(scan, count, number, sweep) if inside else 0
 
 
 @kernel
@@ -70,16 +77,18 @@ def scan_step(rng: Stream, scan: Reals, count: int, height: float, sweep: int, w
     while True:
         if turn < 0 or work[0] == 0.0:
             turn += 1
-            while turn < count and not _is_due(scan, count, turn, sweep):
+            while turn < count and not _can_move(scan, count, turn, sweep):
                 turn += 1
             if turn == count:
                 return 0
             scalar = shift(scan, SCAN_HEAD + SCALAR_WORDS * turn)
             value, lower, upper = scalar[VALUE], scalar[LOWER], scalar[UPPER]
-            scan[_TURN], scan[_ORIGIN], scan[_FLOOR], scan[_CEILING] = turn, value, -inf, inf
+            scan[_TURN], scan[_ORIGIN] = turn, value
+            scan[_FLOOR], scan[_CEILING] = scalar[LEAST], scalar[MOST]
             if lower == 0.0 and value > 1e-290:
-                scan[_FLOOR] = value * math.exp(-_WINDOW * uniform(rng))
-                scan[_CEILING] = scan[_FLOOR] * math.exp(_WINDOW)
+                bottom = value * math.exp(-scalar[WINDOW] * uniform(rng))
+                scan[_FLOOR] = max(bottom, scalar[LEAST])
+                scan[_CEILING] = min(bottom * math.exp(scalar[WINDOW]), scalar[MOST])
             slice_start(rng, work, value, lower, upper, count * 0, scalar[WIDTH])
             slice_pace(rng, work, int(scalar[_VISITS]) * 2, warmup)
         scalar = shift(scan, SCAN_HEAD + SCALAR_WORDS * turn)

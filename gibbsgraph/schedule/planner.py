@@ -9,6 +9,7 @@ from gibbsgraph.graph.recursion import split_uninformed, stored_groups
 from gibbsgraph.ir.statements import Define, Draw
 from gibbsgraph.limits import limited_nesting
 from gibbsgraph.schedule.draft import Draft, Options
+from gibbsgraph.schedule.floors import floor_spreads
 from gibbsgraph.schedule.gaps import gap_warnings
 from gibbsgraph.schedule.passes import PASSES
 from gibbsgraph.schedule.propriety import improper, require_informed
@@ -39,6 +40,7 @@ def swept_part(joint: Joint, options: Options) -> tuple[Joint, list[Group]]:
 
 def run_passes(draft: Draft) -> Iterator[Draft]:
     """The draft, as it stands after each pass."""
+    floor_spreads(draft)
     apply_requests(draft)
     for run_pass in PASSES:
         run_pass(draft)

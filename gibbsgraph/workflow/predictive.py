@@ -16,6 +16,7 @@ from gibbsgraph.graph.ordering import Group
 from gibbsgraph.graph.ownership import NOBODY, find_owners
 from gibbsgraph.graph.reads import input_reads
 from gibbsgraph.ir.statements import Define, Draw, Factor
+from gibbsgraph.kernels.discrete import LARGEST_COUNT
 from gibbsgraph.running.forward import ForwardPass
 from gibbsgraph.running.trace import Trace
 from gibbsgraph.workflow.draws import Posterior, Values, observed_names
@@ -52,12 +53,26 @@ def predict(
         v: np.empty((posterior.count, *v.shape), _kind(v, blank, trace)) for v in wanted
     }
     forward = ForwardPass(blank, groups, seed)
+    too_large: set[str] = set()
     for row in range(posterior.count):
         state = {variable: next(values) for variable, values in parents.items()}
         forward(state)
         for variable, values in results.items():
-            values[row] = state[variable]
+            values[row] = _in_range(variable, state[variable], values, too_large)
+    for name in sorted(too_large):
+        _warn(
+            f"Some predictions of {name!r} are beyond the largest whole number that can be kept, "
+            "about 9.2e18, and are kept as that number."
+        )
     return {variable.name: posterior.by_chain(values) for variable, values in results.items()}
+
+
+def _in_range(variable: Variable, drawn: Values, kept: Values, too_large: set[str]) -> Values:
+    """The values as `kept` can hold them. If that changes any, the node joins `too_large`."""
+    if kept.dtype.kind != "i" or not (np.abs(drawn) > LARGEST_COUNT).any():
+        return drawn
+    too_large.add(variable.name)
+    return np.clip(drawn, -LARGEST_COUNT, LARGEST_COUNT)
 
 
 def _renewed(

@@ -266,3 +266,11 @@ def test_a_count_beyond_the_integers_is_held_there(options):
         )
     assert any("'n' was beyond the largest whole number" in str(w.message) for w in caught)
     assert fit["n"].min() >= 0 and fit["n"].max() > 9e18
+
+
+def test_predictions_beyond_the_integers_are_held_there():
+    with gg.Model() as model:
+        gg.Poisson("y", gg.Gamma("rate", 2, rate=1) * gg.Data("exposure", 1.0), observed=3)
+    fit = sample(model, 50)
+    with pytest.warns(gg.GibbsGraphWarning, match="predictions of 'y' are beyond the largest"):
+        assert fit.predict(data={"exposure": 1e30}, seed=1)["y"].min() > 9e18

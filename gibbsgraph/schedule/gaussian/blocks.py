@@ -11,6 +11,7 @@ import numpy as np
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.schedule.draft import Draft
+from gibbsgraph.schedule.floors import reach_a_floor
 from gibbsgraph.schedule.gaussian.compression import Compressed
 from gibbsgraph.schedule.gaussian.interweaving import interweave
 from gibbsgraph.schedule.gaussian.layout import Layout, dense_matrix
@@ -185,6 +186,8 @@ def _update(draft: Draft, block: _Block, moved: Sequence[Draw], why: str) -> Gau
         # If the other updates' squared step is r times an independent draw's, they need 2 / r - 1
         # sweeps for one such draw.
         enough = min(2 / (2 + _TRIALS * trial / sweep), 0.8)
-        scan = Scan(scalars_of(moved, moving), density_in(draft.joint.terms, moving), enough)
+        far = reach_a_floor(draft, moved)  # then the block's own state changes between trials
+        density = density_in(draft.joint.terms, moving | (set(block.elements) if far else set()))
+        scan = Scan(scalars_of(moved, moving), density, enough, far)
     layout = Layout(block.parts, block.pattern, moving)
     return GaussianBlock(elements=block.elements, layout=layout, scan=scan, why=why)

@@ -16,6 +16,7 @@ from gibbsgraph.distributions.continuous import FLAT, NORMAL
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Draw, Factor
 from gibbsgraph.schedule.draft import Draft
+from gibbsgraph.schedule.floors import reach_a_floor
 from gibbsgraph.schedule.gaussian.parts import separate
 from gibbsgraph.schedule.gaussian.scalars import (
     density_in,
@@ -48,7 +49,7 @@ def interweave(draft: Draft, available: Sequence[Draw]) -> None:
         written = {variable, *(draw.variable for draw in moved)}
         jacobian = [reduce_rows("sum", f.domain, ONE, build.log(f.spread)) for f in forms]
         density = build.add(density_in(joint.terms, written), *jacobian)
-        scan = Scan(scalars_of(moved, written), density, _ENOUGH)
+        scan = Scan(scalars_of(moved, written), density, _ENOUGH, reach_a_floor(draft, moved))
         why = f"{variable.name!r} cannot be integrated out, and may hold its parents back"
         draft.add(draws, Interweaving(layers=tuple(forms), scan=scan, why=why))
 

@@ -77,7 +77,7 @@ class Layout:
         for word in (at.STATE, at.INVERSE, at.ORIGINAL, at.STEP, at.SPARE):
             header[word] = self._reserve(n)
         header[at.SCALES], header[at.FAILED] = self._reserve(components), self._reserve(1)
-        header[at.CHUNKS] = self._reserve(at.CHUNK)
+        header[at.CHUNKS], header[at.GAIN] = self._reserve(at.CHUNK), self._reserve(1)
         header[at.VALUES] = values = self._reserve(pattern.values)
         header[at.TAIL], header[at.PANEL] = values + pattern.tail, values + pattern.panel
         return header

@@ -21,11 +21,13 @@ class Scan:
     """Slice steps for each scalar, under a log density of the state.
 
     A scalar rests if the other updates' squared steps are `enough` times those taken here.
+    A scan is `far_reaching` if a scalar's posterior may span dozens of powers of ten.
     """
 
     scalars: tuple[Scalar, ...]
     density: Expr
     enough: float
+    far_reaching: bool = False
 
     @property
     def variables(self) -> list[Variable]:
