@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.nodes import ZERO, Expr, Variable, is_op
+from gibbsgraph.algebra.sums import fold_data
 from gibbsgraph.codegen.memory import Carrying
 from gibbsgraph.conjugacy.kernel import Kernel
 from gibbsgraph.distributions.edges import (
@@ -70,7 +71,7 @@ def may_reach_an_edge(draw: Draw) -> bool:
 
 
 def _is_small(shape: Expr | None, safe: float) -> bool:
-    return shape is not None and bounds(shape).low < safe
+    return shape is not None and bounds(fold_data(shape)).low < safe
 
 
 def _has_carried_scale(draw: Draw, found: Carrying) -> bool:

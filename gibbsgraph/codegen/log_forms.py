@@ -33,6 +33,7 @@ class LogForms:
         self._soar: set[Variable | Symbol] = set(carrying.soar)
         self.careful: Callable[[Expr], Expr] = cache(self._careful)
         self.extreme: Callable[[Expr], bool] = cache(self._extreme)
+        self.may_pass: Callable[[Expr, bool], bool] = cache(self._may_pass)
         self.log: Callable[[Expr], Expr] = cache(self._log)
 
     def adopt(self, symbol: Symbol, like: Variable) -> None:
@@ -40,13 +41,26 @@ class LogForms:
         self.units[symbol] = self.units[like]
         self._soar.update([symbol] * (like in self._soar))
 
-    def _may_soar(self, expr: Expr) -> bool:
-        """Whether it may be too large for a float."""
-        return not self._soar.isdisjoint(expr.reads | expr.free) or any(
-            (is_op(node, "divide") and self.extreme(node.args[1]))
-            or (is_op(node, "power") and self.extreme(node) and bounds(node.args[1]).low < 0)
-            for node in expr.walk()
-        )
+    def _may_pass(self, expr: Expr, upwards: bool) -> bool:
+        """Whether a carried node may make it too large for a float, or else too small."""
+        if not self._mentions(expr):
+            return False
+        if self._is_carried(expr):
+            return not upwards or (expr.variable if isinstance(expr, Ref) else expr) in self._soar
+        if self._complement(expr) is not None:
+            return not upwards
+        args = expr.args
+        if is_op(expr, "divide"):
+            return self.may_pass(args[0], upwards) or self.may_pass(args[1], not upwards)
+        if is_op(expr, "power"):
+            exponent = bounds(args[1])
+            return (exponent.high > 0 and self.may_pass(args[0], upwards)) or (
+                exponent.low < 0 and self.may_pass(args[0], not upwards)
+            )
+        if is_op(expr, "add") and not upwards and not self.extreme(expr):
+            return False
+        sized = isinstance(expr, Reduce) or is_op(expr, "add", "multiply", "weigh", "where")
+        return sized and any(self.may_pass(arg, upwards) for arg in args)
 
     def _mentions(self, expr: Expr) -> bool:
         return not (expr.reads.isdisjoint(self.units) and expr.free.isdisjoint(self.units))
@@ -79,7 +93,7 @@ class LogForms:
         if (
             is_op(expr, "add")
             and any(other.nonzero for other in others)
-            and not self._may_soar(expr)
+            and not self.may_pass(expr, True)
         ):
             return False
         return len(others) < len(parts) and all(other.low >= 0 for other in others)
@@ -102,7 +116,7 @@ class LogForms:
         plain = self._inside(expr)
         if is_op(expr, "log_gamma") and self.extreme(first):  # near 0 it is -log x
             return plain - self._lost(first)
-        if is_op(expr, "log1p") and self.extreme(first) and self._may_soar(first):
+        if is_op(expr, "log1p") and self.extreme(first) and self.may_pass(first, True):
             return build.where(build.less(plain.args[0], 1 / _MODERATE), plain, self.log(first))
         if is_op(expr, "log_rising") and self.extreme(first):
             return plain + build.where(build.less(0, plain.args[1]), self._lost(first), 0)
@@ -122,9 +136,7 @@ class LogForms:
         if not is_op(expr, "multiply", "weigh", "divide"):
             return False
         parts = [part for part in expr.args if self.extreme(part)]
-        return len(parts) > 1 and (
-            is_op(expr, "divide") or any(bounds(part).high > 1 for part in parts)
-        )
+        return len(parts) > 1 and self.may_pass(expr, True) and self.may_pass(expr, False)
 
     def _from_logs(self, expr: Expr) -> Expr:
         if not is_op(expr, "multiply"):

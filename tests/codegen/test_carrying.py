@@ -6,6 +6,14 @@ from scipy import special, stats
 
 import gibbsgraph as gg
 from gibbsgraph.codegen.carrying import choose_carrying
+from gibbsgraph.codegen.generate import generate
+from gibbsgraph.graph.joint import analyse
+from gibbsgraph.kernels import coordinates
+from gibbsgraph.kernels.edges import KNEE
+from gibbsgraph.kernels.stream import new_stream
+from gibbsgraph.running.chain import Chain, Machine
+from gibbsgraph.schedule.joint_density import joint_move
+from gibbsgraph.schedule.updates import Schedule
 from tests.proofs import assert_mean, sample
 
 PLAIN = {"optimize": False}
@@ -42,6 +50,34 @@ def near_certain():
 @pytest.mark.parametrize("options", [{}, PLAIN, {"blocks": [["b", "p"]]}])
 def test_betas_that_round_to_one(options):
     assert_mean(quiet(near_certain(), **options)["b"], 0.03839, 5e-6)
+
+
+def test_a_hamiltonian_step_has_the_gradient_beyond_the_floats():
+    text = """model {
+      p ~ dbeta(0.001, 0.002); q ~ dbeta(0.003, 0.001); g ~ dgamma(0.004, 1)
+      y ~ dnorm(0.001 * (log(1 - p) + log(q * g)), 1)
+    }"""
+    joint = analyse(gg.parse_bugs(text, {"y": 0})._lower())
+    move = joint_move(joint, joint.unknowns, True, "")
+    plan = generate(joint, Schedule(joint, [move]))
+    start = {"p": 1 - 2.0**-53, "q": 1e-300, "g": 1e-300}
+    chain = Chain(Machine(plan), new_stream(np.random.SeedSequence(1)), start)
+    for name, coordinate in {"p": 2000, "q": -3000, "g": -4000}.items():
+        chain.buffers[plan.coordinates[name]][...] = coordinate
+    chain.run_to(1)
+    (buffer,) = [a for b, a in zip(plan.buffers, chain.buffers, strict=True) if b.name == "point"]
+    point = buffer[coordinates.HEADER :].reshape(coordinates.SECTIONS, -1)
+
+    def log_density(positions):
+        t = dict(zip(move.nodes, KNEE * np.sinh(positions / KNEE), strict=True))
+        assert min(t["p"], -t["q"], -t["g"]) > 700
+        priors = -0.002 * t["p"] + 0.003 * t["q"] + 0.004 * t["g"]
+        jacobian = np.log(np.cosh(positions / KNEE)).sum()
+        return priors + jacobian - 0.5 * (0.001 * (t["q"] + t["g"] - t["p"])) ** 2
+
+    free, nudges = point[coordinates.FREE], 1e-5 * np.eye(3)
+    slopes = [(log_density(free + nudge) - log_density(free - nudge)) / 2e-5 for nudge in nudges]
+    assert point[coordinates.GRADIENT] == pytest.approx(slopes, rel=1e-6)
 
 
 def sticks():

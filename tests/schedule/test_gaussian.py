@@ -18,7 +18,7 @@ def never_resting(monkeypatch):
     """Warm-up could else make the very steps under test rare."""
     for module in (blocks, interweaving):
         monkeypatch.setattr(
-            module, "Scan", lambda scalars, density, _: Scan(scalars, density, np.inf)
+            module, "Scan", lambda scalars, density, _, far: Scan(scalars, density, np.inf, far)
         )
 
 
