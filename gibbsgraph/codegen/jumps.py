@@ -60,10 +60,13 @@ class _Writer:
         density = build.add(*(reached_term(term, rows, self.row) for term, rows in terms))
         self.density = nan_out_of_range(density)
         self._kept: dict[Variable, str] = {}
+        self._strides = code.scratch("stride", len(update.reach.turns.entries), fill=1.0)
 
     def write(self) -> None:
         code = self.code
         with code.loop(self.row, writes=self.written):
+            if self.update.walks:
+                self._tune()
             before = code.let("before", bare(code.real(self.density)))
             with code.loop(Index("attempt", self.update.tries), writes=self.written):
                 self._copy(lambda state, kept: f"{kept} = {state}")
@@ -111,6 +114,8 @@ class _Writer:
     def _propose(self) -> str:
         """Write the head's new value. Gives the name of a flag: whether the jump may go on."""
         code, head = self.code, self.head
+        if head.block:
+            return code.let("possible", "True")
         current = code.element(head.cell)
         low, high = bounds(head.ends[0]).low, bounds(head.ends[1]).high
         if head.family is FINITE:
@@ -135,22 +140,57 @@ class _Writer:
         return possible
 
     def _follow(self, possible: str) -> None:
+        code = self.code
+        for statement, turn in self._followers():
+            with code.block(f"if {possible}:", conditional=True):
+                if self.update.walks and isinstance(statement, Draw):
+                    self._walk(statement, turn, possible)
+                    continue
+                code.line(f"{possible} = {bare(code.test(_can_be_drawn(statement)))}")
+                with code.block(f"if {possible}:", conditional=True):
+                    write_row(code, statement)
+
+    def _walk(self, draw: Draw, turn: str, possible: str) -> None:
+        code = self.code
+        stride = f"{code.pointer(self._strides)}[{turn}]"
+        value = code.let(
+            "value", code.call("propose_near", code.rng, code.element(draw.cell), stride)
+        )
+        low, high = (
+            code.real(build.lift(end))
+            for end in (bounds(draw.ends[0]).low, bounds(draw.ends[1]).high)
+        )
+        code.line(f"{possible} = {low} < {value} < {high}")
+        with code.block(f"if {possible}:", conditional=True):
+            code.assign(draw.cell, value)
+
+    def _tune(self) -> None:
+        """A follower's stride is a running mean of how far it moves from one sweep to the next."""
+        code = self.code
+        last = code.pointer(code.scratch("last", self._strides.size))
+        with code.block(f"if {code.sweep} < {code.warmup}:", conditional=True):
+            for statement, turn in self._followers():
+                stride, now = f"{code.pointer(self._strides)}[{turn}]", code.element(statement.cell)
+                moved = f"{now} - {last}[{turn}]"
+                code.line(f"{stride} = {code.call('tuned_stride', stride, moved, code.sweep)}")
+                code.line(f"{last}[{turn}] = {now}")
+
+    def _followers(self) -> Iterator[tuple[Assignment, str]]:
+        """Loop over the head row's turns. Gives each statement in its branch, and the turn."""
         code, reach = self.code, self.update.reach
         if not len(reach.turns.entries):
             return
         which, rows = reach.order[reach.turns.entries].T
         places, lookup = np.unique(which).tolist(), table("statement", which)
-        with self._each(reach.turns, "turn") as (turn, _, _):
+        with self._each(reach.turns, "turn") as (turn, name, _):
             for place in places:
                 statement = reach.statements[place]
                 (row,), mapping = list_rows(statement.domain, np.where(which == place, rows, 0))
                 statement = statement.over((row,), mapping).over((turn,), {row: turn})
                 statement = statement.map_inputs(nan_out_of_range)
                 is_next = build.equal(Ref(lookup, (turn,)), place) if len(places) > 1 else ONE
-                with code.when(is_next), code.block(f"if {possible}:", conditional=True):
-                    code.line(f"{possible} = {bare(code.test(_can_be_drawn(statement)))}")
-                    with code.block(f"if {possible}:", conditional=True):
-                        write_row(code, statement)
+                with code.when(is_next):
+                    yield statement, name
 
 
 def _can_be_drawn(statement: Assignment) -> Expr:

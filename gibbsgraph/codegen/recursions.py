@@ -13,14 +13,14 @@ from gibbsgraph.ir.rows import list_rows
 from gibbsgraph.ir.statements import Define
 
 
-def _row_density(term: Term) -> Expr:
+def row_density(term: Term) -> Expr:
     tests = [reduce_rows("min", c.indices, Const(1), c.test) for c in term.conditions]
     return build.where(build.all_of(*tests), term.log_density, MINUS_INFINITY)
 
 
 def whole_term(term: Term) -> Expr:
     """A term's log density over all its rows, and minus infinity if a condition fails."""
-    return build.sum_over(term.domain, _row_density(term))
+    return build.sum_over(term.domain, row_density(term))
 
 
 def reached_term(term: Term, lists: Lists, position: Expr) -> Expr:
@@ -31,7 +31,7 @@ def reached_term(term: Term, lists: Lists, position: Expr) -> Expr:
     counts = np.diff(lists.starts)
     child = Index("child", int(counts.max()))
     first = Ref(table("first", lists.starts[:-1]), (position,))
-    body = substitute(fold_data(substitute(_row_density(term), mapping)), {entry: first + child})
+    body = substitute(fold_data(substitute(row_density(term), mapping)), {entry: first + child})
     return build.reduce_over("sum", child, body, Ref(table("count", counts), (position,)))
 
 

@@ -1,8 +1,10 @@
 """Code for slice steps along directions that keep some sums."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +14,18 @@ from gibbsgraph.algebra.nodes import Expr, Index, table
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.codegen.draws import write_groups, written_by
 from gibbsgraph.codegen.emitter import Emitter, bare
-from gibbsgraph.codegen.recursions import whole_term
+from gibbsgraph.codegen.recursions import row_density, whole_term, write_reached
 from gibbsgraph.codegen.slices import NO_SLICE, slice_loop
+from gibbsgraph.graph.joint import Term
 from gibbsgraph.graph.links import Bundle
+from gibbsgraph.graph.reach import Lists, Reach, lists_of
 from gibbsgraph.ir.rows import list_rows
-from gibbsgraph.schedule.cells import clause_density, clauses
+from gibbsgraph.schedule.cells import Cells, clause_density, clauses
 from gibbsgraph.schedule.equalities import limits, spacing
+from gibbsgraph.schedule.lineage import Lineage, spread
 from gibbsgraph.schedule.sum_moves import Moves, SumMoves
+
+_LONGEST_LISTS = 5_000_000  # entries, which take a few seconds to find
 
 
 def write_sum_moves(code: Emitter, update: SumMoves) -> None:
@@ -28,18 +35,47 @@ def write_sum_moves(code: Emitter, update: SumMoves) -> None:
             writer.write(moves)
 
 
+@dataclass(frozen=True)
+class _Listed:
+    """Rows of the density, and for each cell those that it alters."""
+
+    indices: tuple[Index, ...]
+    density: Expr
+    rows: Lists
+
+
+def _reach(cells: Cells, stale: Sequence[Term]) -> Reach | None:
+    """The part of the recursions that each cell reaches; None if that is a large share of them."""
+    lineage, rows = Lineage(cells.joint), sum(statement.rows for statement in cells.joint.stored)
+    turns = np.concatenate([lineage.turns_of(*pair) for pair in cells.elements.items()])
+    own = lineage.matrix(np.arange(cells.count), turns, (cells.count, lineage.count))
+    # A move alters two cells or more, so lists pay only where each reaches under a quarter.
+    most = min(cells.count * rows / 4, _LONGEST_LISTS)
+    reached, whole = spread(own, [lineage.definitions], most)
+    if not whole:
+        return None
+    term_rows = {term: lists_of(reached @ lineage.term_rows(term)) for term in stale}
+    return Reach(lineage.statements, lineage.order, lists_of(reached > own), term_rows)
+
+
 class _Writer:
     def __init__(self, code: Emitter, update: SumMoves) -> None:
         self.code, self.cells, self.groups = code, update.cells, update.cells.fed()
         self.written = [*self.cells.variables, *written_by(self.groups)]
         stale = [term for term in update.terms if term.reads & set(written_by(self.groups))]
-        self.everywhere = build.add(*map(whole_term, stale))
-        self.listed: list[Bundle] = []
+        self.listed: list[_Listed] = []
+        self.reached = _reach(self.cells, stale) if self.groups else None
+        self.everywhere = build.add(*(() if self.reached else map(whole_term, stale)))
+        for term, lists in self.reached.term_rows.items() if self.reached else ():
+            self.listed.append(_Listed(term.domain, row_density(term), lists))
         for clause in clauses(
             [t for t in update.terms if t not in stale], set(self.cells.variables)
         ):
             if any(set(read.varying) & set(clause.indices) for read in clause.reads):
-                self.listed.append(clause)
+                rows, cells = self.cells.pairs(clause.reads)
+                starts = np.cumsum([0, *np.bincount(cells, minlength=self.cells.count)])
+                lists = Lists(starts, rows[np.argsort(cells, kind="stable")])
+                self.listed.append(_Listed(clause.indices, _row_density(clause), lists))
             else:
                 self.everywhere += build.sum_over(clause.indices, _row_density(clause))
         self.longest = max(2, *(int(np.diff(moves.starts).max()) for moves in update.moves))
@@ -117,7 +153,13 @@ class _Writer:
 
         self._each_cell(count, line)
         self.code.changed(*self.cells.variables)
-        write_groups(self.code, self.groups)
+        if self.reached is None:
+            write_groups(self.code, self.groups)
+            return
+        with self.code.loop(Index("k", self.longest), count, self.written) as k:
+            cell = Index("cell", self.cells.count)
+            self.code.bind(cell, self.code.let("cell", f"{self.moved}[{k}]"))
+            write_reached(self.code, self.reached, cell)
 
     def _fail(self) -> None:
         cell = f"{self.moved}[0]"
@@ -125,21 +167,17 @@ class _Writer:
             with self._variable(place, cell):
                 self.code.fail_if("True", variable, NO_SLICE, f"{self.elements}[{cell}]")
 
-    def _gather(self, clause: Bundle, count: str) -> Callable[[str], None]:
+    def _gather(self, clause: _Listed, count: str) -> Callable[[str], None]:
         """List the clause's rows that the move alters. Gives the writer of their sum."""
         code, size = self.code, math.prod(shape_of(clause.indices))
-        rows, cells = self.cells.pairs(clause.reads)
-        starts = np.cumsum([0, *np.bincount(cells, minlength=self.cells.count)])
-        lists = (
-            self._whole("first", starts),
-            self._whole("row", rows[np.argsort(cells, kind="stable")]),
-        )
+        rows = clause.rows.entries
+        lists = self._whole("first", clause.rows.starts), self._whole("row", rows)
         seen, out = (code.pointer(code.scratch(name, size, fill=0)) for name in ("seen", "altered"))
         found = code.let("found", code.call("gather_rows", count, self.moved, *lists, seen, out))
-        (row,), density = clause.indices[:1], _row_density(clause)
+        (row,), mapping = clause.indices[:1] or (Index("row", 1),), dict[Any, Expr]()
         if len(clause.indices) > 1:
             (row,), mapping = list_rows(clause.indices, np.arange(size))
-            density = substitute(density, mapping)
+        density = substitute(clause.density, mapping)
         trips = max(1.0, 2 * len(rows) / self.cells.count)
 
         def add_rows(total: str) -> None:

@@ -8,6 +8,8 @@ from gibbsgraph.kernels.stream import standard_normal, uniform
 
 SUMS_AN_OPTION = 4  # the length of the array of running sums, for each option
 _SHORT_RANGE = 8.0  # in so few values, every one is as near as a neighbour
+_MOST_STRIDES = 6.0  # the data allow a value no further than this many standard deviations
+_FORGETTING = 0.05  # in a short warm-up of 200 sweeps, a stride can shrink 10,000 times
 _LONGEST_STEP = 1e15  # whole numbers are exact in a float to a little beyond this
 
 
@@ -110,3 +112,16 @@ def propose_real(rng: Stream, current: float, spread: float) -> float:
     least, most = 0.1 * min(spread, 1.0), 3.0 * max(spread, 1.0)
     step: float = standard_normal(rng) * least * (most / least) ** uniform(rng)
     return current + step
+
+
+@kernel
+def propose_near(rng: Stream, current: float, stride: float) -> float:
+    """A symmetric proposal, from one to several strides long so that it may cross a gap."""
+    step: float = standard_normal(rng) * stride * _MOST_STRIDES ** uniform(rng)
+    return current + step
+
+
+@kernel
+def tuned_stride(stride: float, moved: float, sweep: int) -> float:
+    """A running mean of the distances moved. The first sweep has none to tell of."""
+    return stride + _FORGETTING * (abs(moved) - stride) if sweep > 0 else stride

@@ -92,6 +92,10 @@ def _finite(expr: Expr, place: Demand, spans: Spans) -> Iterator[Demand]:
             yield from _finite(arg, place, spans)
     elif is_op(expr, "log"):
         yield from _holds(args[0], place)
+        factors = args[0].args if is_op(args[0], "multiply") else args
+        signed = [factor for factor in factors if not bounds(factor).positive]
+        if len(signed) == 1 and is_op(signed[0], "add") and bounds(signed[0]).whole:
+            yield replace(place, test=build.less(0, signed[0]))
     elif is_op(expr, "weigh"):
         yield from _finite(args[1], place.under(args[0]), spans)
         if args[0].reads and not args[1].reads:
@@ -182,7 +186,7 @@ def _are_tests(exprs: tuple[Expr, ...]) -> bool:
 
 
 def _compared(test: Expr, place: Demand) -> Iterator[Demand]:
-    """A comparison, with any test, absolute value or square on one side of it undone."""
+    """A comparison, with any test, extreme, absolute value or square on one side undone."""
     assert isinstance(test, Op)
     left, right = test.args
     inner = replace(place, written=None)
@@ -198,6 +202,11 @@ def _compared(test: Expr, place: Demand) -> Iterator[Demand]:
         elif known is ZERO and is_op(moving, "abs", "power"):
             yield from _fails(moving, place)
             return
+    elif is_op(left, "maximum") or is_op(right, "minimum"):
+        for low in left.args if is_op(left, "maximum") else (left,):
+            for high in right.args if is_op(right, "minimum") else (right,):
+                yield from _holds(build.call(test.name, low, high), place)
+        return
     elif left is ZERO and is_op(right, "add", "multiply"):  # as BUGS's step(c - abs(x)) is
         parts = right.args if is_op(right, "add") else (right,)
         moving = -build.add(*(part for part in parts if part.reads))

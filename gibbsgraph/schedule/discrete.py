@@ -9,6 +9,7 @@ from gibbsgraph.ir.statements import Draw, Statement
 from gibbsgraph.schedule.cells import Cells, clauses, connected, listed_values
 from gibbsgraph.schedule.draft import Draft
 from gibbsgraph.schedule.elimination import elimination, single_site_cost, state_list
+from gibbsgraph.schedule.equalities import find_equalities
 from gibbsgraph.schedule.paths import path_draw
 from gibbsgraph.schedule.sum_moves import sum_moves
 from gibbsgraph.schedule.tables import Unsuited, tabulate
@@ -66,10 +67,10 @@ def _cover(draft: Draft, tie: Tie, draws: list[Draw]) -> str:
         for group in coupled_draws(draft.joint, draft.open):
             if set(draws) < set(group) and _claim_if_it_pays(draft, group, why):
                 return ""
-    cells, moves = Cells(draft.joint, draws), None
+    cells, moves, equalities = Cells(draft.joint, draws), None, find_equalities(draft.joint)
     if len(draws) == len(tie.draws):
         with suppress(Unsuited):
-            moves = sum_moves(cells, why)
+            moves = sum_moves(cells, [e for e in equalities if e.certain], why)
     doubt = ""
     if moves:
         others = [source for source in tie.sources if source not in moves.kept]
@@ -80,7 +81,7 @@ def _cover(draft: Draft, tie: Tie, draws: list[Draw]) -> str:
     except Unsuited:
         if moves is None:
             with suppress(Unsuited):
-                draft.add(draws, sum_moves(cells, why, certain=False))
+                draft.add(draws, sum_moves(cells, equalities, why))
             raise
         draft.claim(draws, moves)
         return doubt and f"the moves that keep their sums may not be enough, since {doubt}"

@@ -4,6 +4,10 @@ A jump is a Metropolis-Hastings step for one row of a draw, its head. The head g
 from a symmetric proposal, and some other latent rows, its followers, are drawn from their priors,
 parents first. The followers' own densities cancel against the proposal, so the step is accepted on
 the other terms that read anything that changed. It runs beside the plain updates.
+
+Where the data pin a follower far more tightly than its prior, a draw from the prior seldom fits.
+Two values of the head then compete only if their supports meet near the data, so a second jump has
+its followers take a short random step instead.
 """
 
 from collections.abc import Mapping, Sequence
@@ -45,6 +49,7 @@ class Jump(Update):
     reach: Reach
     saved: Mapping[Variable, Lists]  # the elements to put back if the jump is refused
     tries: int
+    walks: bool  # whether the followers take a random step, and are not drawn from their priors
 
     @property
     def followers(self) -> list[Draw]:
@@ -58,7 +63,11 @@ class Jump(Update):
     @property
     def details(self) -> tuple[str, ...]:
         followers = self.followers
-        along = f", and draws {names_of(followers)} from the prior given it" * bool(followers)
+        names = names_of(followers) if followers else ""
+        along = (
+            f"moves {names} a little" if self.walks else f"draws {names} from the prior given it"
+        )
+        along = f", and {along}" if followers else ""
         return (
             f"A Metropolis-Hastings step proposes a new value of {self.head.name!r} from anywhere "
             f"in its range{along}. It runs beside the other updates (tries a sweep: {self.tries}).",
@@ -75,8 +84,7 @@ def add_jumps(draft: Draft) -> None:
     firm = [
         hold
         for hold in holds
-        if hold.grip > Grip.LOOSE
-        and not any({hold.parent.name, hold.child.name} <= nodes for nodes in exact)
+        if hold.grip > Grip.LOOSE and not any(_frees(nodes, hold, draws) for nodes in exact)
     ]
     sources = {source for equality in find_equalities(joint) for source in equality.sources}
     ties = find_ties(joint, draws) if firm or sources else []
@@ -84,6 +92,20 @@ def add_jumps(draft: Draft) -> None:
     partners = _partners(joint, draws, sources, untied)
     if firm or partners:
         _Planner(draft, draws, holds, firm, partners, ties).run()
+
+
+def _frees(nodes: set[str], hold: Hold, draws: Sequence[Draw]) -> bool:
+    """Whether an exact joint draw of these nodes is enough.
+
+    A child that must leap to other bounds may be held back by latent children of its own.
+    """
+    child = hold.child
+    leaps = all(end.reads for end in child.ends) and any(
+        draw.name not in nodes and child.variable in expr.reads
+        for draw in draws
+        for _, expr in draw.inputs()
+    )
+    return {hold.parent.name, child.name} <= nodes and not leaps
 
 
 Partnership = tuple[Term, set[Variable], set[Variable]]
@@ -183,8 +205,8 @@ class _Planner:
         rows = np.flatnonzero((near @ self.holding + beside).sum(axis=1))
         if not len(rows):
             return
-        if head.block:
-            raise Unsuited(f"{head.name!r} is a vector, which has no jump")
+        if head.block and head not in self.able:
+            raise Unsuited(f"{head.name!r} cannot be drawn from its prior")
         children = {hold.child for hold in self.firm}
         held = [s for s in lineage.statements_in(near @ self.holding) if s in children]
         why = (
@@ -193,7 +215,12 @@ class _Planner:
             else "a constraint ties it to other values"
         )
         near = near[rows]
-        self._add(jump(lineage, head, rows, near, why), whole)
+        self._add(first := jump(lineage, head, rows, near, why), whole)
+        locked = any(hold.grip is Grip.LOCKED and hold.child in held for hold in self.firm)
+        real = not any(draw.family.discrete or draw.block for draw in first.followers)
+        few = np.diff(first.reach.turns.starts).max() <= FEW_CHILDREN
+        if (locked or not held) and real and few:
+            self._add(jump(lineage, head, rows, near, why, walks=True), False)
         # A child's own children may hold it as firmly as a bound would, so they get a turn too.
         next_ones = near + near @ self.deep
         everyone, whole = spread(near, [self.deep, lineage.definitions], most)
@@ -240,11 +267,14 @@ def row_budget(joint: Joint) -> int:
     return _FREE_ROWS + _MOST_SWEEPS * rows
 
 
-def jump(lineage: Lineage, head: Draw, rows: np.ndarray, moved: Matrix, why: str) -> Jump:
+def jump(
+    lineage: Lineage, head: Draw, rows: np.ndarray, moved: Matrix, why: str, walks: bool = False
+) -> Jump:
     """`moved` has a line for each of these rows of the head, which holds it and its followers."""
     joint, most = lineage.joint, _MOST_SWEEPS * row_budget(lineage.joint)
     moved, whole = spread(moved, [lineage.definitions], most)
-    followers = moved > lineage.rows_of(head)[rows]
+    # A vector has no symmetric proposal, so it is drawn from its prior like a follower.
+    followers = moved if head.block else moved > lineage.rows_of(head)[rows]
     variables = dict.fromkeys(statement.variable for statement in lineage.statements_in(moved))
     judged = {}
     for term in joint.terms:
@@ -256,7 +286,7 @@ def jump(lineage: Lineage, head: Draw, rows: np.ndarray, moved: Matrix, why: str
             ):
                 raise Unsuited("too many values depend on them")
             judged[term] = moved @ readers
-            if term.statement in lineage.turns:
+            if term.statement in lineage.turns and not walks:
                 own = followers[:, lineage.turns[term.statement]]
                 judged[term] = _without_followers(judged[term], own)
     term_rows = {term: lists_of(found) for term, found in judged.items() if found.nnz}
@@ -268,5 +298,6 @@ def jump(lineage: Lineage, head: Draw, rows: np.ndarray, moved: Matrix, why: str
         reach=Reach(lineage.statements, lineage.order, lists_of(followers), term_rows),
         saved={variable: lists_of(lineage.elements(moved, variable)) for variable in variables},
         tries=min(max(_ROWS_WORTH_REPEATING // cost, 1), _MOST_TRIES),
+        walks=walks,
         why=why,
     )

@@ -43,6 +43,9 @@ class Lineage:
         """From each of the draw's rows to its own turn."""
         return self.matrix(np.arange(draw.rows), self.turns[draw], (draw.rows, self.count))
 
+    def turns_of(self, variable: Variable, elements: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(self._writers[variable][elements])
+
     def readers(self, reads: Iterable[Read], readers: NDArray[Any], width: int) -> Matrix:
         """From the turn that writes an element to the rows that read it, numbered by `readers`."""
         found = [np.zeros((2, 0), np.int64)]

@@ -19,6 +19,7 @@ from gibbsgraph.schedule.grids import tabulate_grids
 from gibbsgraph.schedule.jumps import add_jumps
 from gibbsgraph.schedule.layers import collapse_layers
 from gibbsgraph.schedule.long_ranges import search_long_ranges
+from gibbsgraph.schedule.tight_sums import trade_within_tight_sums
 
 PASSES: list[Callable[[Draft], None]] = [
     # Moves that a model needs in order to mix at all.
@@ -30,8 +31,9 @@ PASSES: list[Callable[[Draft], None]] = [
     # Discrete paths and blocks.
     draw_discrete_blocks,
     tabulate_grids,
-    # Labels that can move only if their children move too.
+    # Values that can move far only if others move too.
     add_jumps,
+    trade_within_tight_sums,
     # Auxiliary variables that make children Gaussian.
     augment,
     # Gaussian blocks.

@@ -17,7 +17,7 @@ from gibbsgraph.graph.joint import Term
 from gibbsgraph.ir.statements import Density
 from gibbsgraph.schedule.cells import Cells, Numbers
 from gibbsgraph.schedule.equalities import (
-    find_equalities,
+    Equality,
     gap_form,
     limits,
     spacing,
@@ -69,8 +69,8 @@ class SumMoves(Update):
         )
 
 
-def sum_moves(cells: Cells, why: str, certain: bool = True) -> SumMoves:
-    """Moves that keep the sums that always bind or, if not `certain`, those that may."""
+def sum_moves(cells: Cells, equalities: Sequence[Equality], why: str) -> SumMoves:
+    """Moves that keep the gap of each equality that is linear in the cells."""
     from scipy.sparse import vstack
 
     steps = spacing(cells)
@@ -81,9 +81,8 @@ def sum_moves(cells: Cells, why: str, certain: bool = True) -> SumMoves:
     changed = {*cells.variables, *(s.variable for g in cells.fed() for s in g.statements)}
     forms = {
         equality: form
-        for equality in find_equalities(cells.joint)
+        for equality in equalities
         if equality.test.reads & changed
-        and (equality.certain or not certain)
         and (form := gap_form(equality, cells)) is not None
         and form.nnz
     }
@@ -109,7 +108,7 @@ def _has_gaps(draw: Any) -> bool:
 
 def _find_moves(matrix: Any, steps: NDArray[Any], cells: Cells) -> tuple[list[Moves], str]:
     if np.bincount(matrix.indices).max() > 1:
-        matrix = _unnested(matrix)
+        matrix = unnested(matrix)
     # A cell that is alone in a sum is known, and so is no part of any other.
     movable = np.ones(cells.count, bool)
     while (alone := np.diff(matrix.indptr) == 1).any():
@@ -141,7 +140,7 @@ def _find_moves(matrix: Any, steps: NDArray[Any], cells: Cells) -> tuple[list[Mo
     return [each for each in moves if each.count], doubt
 
 
-def _unnested(matrix: Any) -> Any:
+def unnested(matrix: Any) -> Any:
     """The same sums, with each taken out of any other that holds it whole.
 
     A running total that is seen at several times then fixes one sum between each time and the next.

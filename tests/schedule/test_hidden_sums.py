@@ -42,6 +42,9 @@ SEVEN = {
     "y ~ dinterval(a + b, c(6, 7))": 1,
     "y ~ dinterval((a + b) / 2, c(3.2, 3.7))": 1,
     "y ~ dround(a + b, 0)": 7,
+    "y ~ dhyper(a + b, 0, a + b, 1)": 7,
+    "y[1] ~ dpois(a + b - 6)\n y[2] ~ dpois(8 - a - b)": [1, 1],
+    "y ~ dnorm(a + b, 10000)": 7,
     "y[1:2] ~ dmulti(c(1, 1), a + b)": [3, 4],
     "p[1] <- 1 - equals(a + b, 7)\n p[2] <- equals(a + b, 7)\n y ~ dcat(p)": 2,
     "s[1] <- 0\n s[2] <- s[1] + a\n s[3] <- s[2] + b\n y ~ dbin(1, s[3])": 7,
@@ -103,15 +106,48 @@ REMOVAL = """model { left[1] <- N
 @BOTH
 def test_counts_under_a_running_total(optimize):
     model = gg.parse_bugs(REMOVAL % "y ~ dnorm(left[3], 1)", data={"N": 10, "T": 2, "y": 5})
-    assert_mean(quiet(model, optimize, init={"k": [3, 2]})["k"][..., 0], 2.9583, 5e-5)
+    assert_mean(quiet(model, optimize)["k"][..., 0], 2.9583, 5e-5)
 
 
 @BOTH
 def test_a_running_total_that_is_seen_twice(optimize):
     seen = "y[1] ~ dbin(1, left[4])\n y[2] ~ dsum(left[7])"
     model = gg.parse_bugs(REMOVAL % seen, data={"N": 300, "T": 6, "y": [100, 40]})
-    fit = quiet(model, optimize, init={"k": [100, 50, 50, 20, 20, 20]})
+    fit = quiet(model, optimize)
     assert_mean(fit["k"], np.outer([200, 60], [1, 0.7, 0.49]).ravel() / 2.19)
+
+
+def test_a_running_total_that_is_pressed_against_zero():
+    model = gg.parse_bugs(REMOVAL % "y ~ dinterval(left[4], 0.5)", data={"N": 30, "T": 3, "y": 0})
+    assert_mean(quiet(model)["k"], 30 * np.array([1, 0.7, 0.49]) / 2.19)
+
+
+def test_a_running_total_at_each_of_many_sites():
+    text = """model { for (i in 1:12) { left[i, 1] <- 30\n y[i] ~ dsum(left[i, 4])
+      for (t in 1:3) { k[i, t] ~ dbin(0.3, left[i, t])
+        left[i, t + 1] <- left[i, t] - k[i, t] } } }"""
+    y = np.arange(5, 17)
+    fit = quiet(gg.parse_bugs(text, data={"y": y}), draws=500, monitor=["k", "left"])
+    assert (fit["left"][..., 1:] == 30 - fit["k"].cumsum(axis=-1)).all()
+    assert_mean(fit["k"], np.outer(30 - y, [1, 0.7, 0.49]) / 2.19)
+
+
+def noisy_sums():
+    with gg.Model() as model:
+        a, b = gg.Poisson("a", gg.Gamma("r", 3, rate=1), size=2), gg.Poisson("b", [1.0, 4.0])
+        gg.Normal("y", a + 2 * b, sd=0.3, observed=[3.0, 9.0])
+    return model
+
+
+def test_a_sum_that_is_seen_with_a_small_error():
+    a, b = np.arange(30)[:, None], np.arange(10)
+    rate = np.linspace(0.01, 20, 2000)[:, None, None]
+    rows = [
+        stats.poisson.pmf(a, rate) * stats.poisson.pmf(b, mean) * stats.norm.pdf(y, a + 2 * b, 0.3)
+        for mean, y in ((1, 3), (4, 9))
+    ]
+    weights = stats.gamma.pdf(rate.ravel(), 3) * np.prod(np.sum(rows, axis=(2, 3)), axis=0)
+    assert_mean(quiet(noisy_sums())["r"], weights @ rate.ravel() / weights.sum())
 
 
 @BOTH
@@ -125,5 +161,5 @@ def test_an_epidemic_whose_final_size_is_seen(optimize, final):
     before = np.column_stack([np.ones(len(states)), states[:, :-1]])
     left = 25 - np.cumsum(states, axis=1) + states
     weights = stats.binom.pmf(states, left, 1 - 0.93**before).prod(axis=1)
-    fit = quiet(gg.parse_bugs(text, data={"y": 19}), optimize, init={"I": [np.nan, 2, 2, 1, 1]})
+    fit = quiet(gg.parse_bugs(text, data={"y": 19}), optimize)
     assert_exact(fit["I"][..., 1:], states, weights / weights.sum())

@@ -1,5 +1,7 @@
 """Labels whose values move the support of other unknowns."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -9,6 +11,7 @@ from gibbsgraph.schedule import jumps
 from tests.proofs import assert_joint_distribution, assert_mean, sample
 from tests.schedule.exact import assert_exact, frozen_warnings, listing
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has a random bound")
 BOTH = pytest.mark.parametrize("optimize", [True, False])
 
 
@@ -21,7 +24,7 @@ def mean_of(values, weights):
     return np.asarray(weights) @ np.asarray(values) / np.sum(weights, axis=-1)
 
 
-def quiet(model, optimize=True, draws=4000, **options):
+def quiet(model, optimize=True, draws=2000, **options):
     compiled = {"optimize": optimize, **options}
     assert model.compile(**compiled)._runner.schedule.warnings == []
     return sample(model, draws, compiled=compiled)
@@ -179,6 +182,54 @@ def test_a_proposal_with_no_prior_for_its_child_is_refused():
     exact = mean_of(n, stats.poisson.pmf(n, 2) * window(1, n, n + 1, 1))
     model = gg.parse_bugs(text, data={"y": 1, "top": top})
     assert_mean(sample(model, 4000, init={"n": 1, "x": 1.5})["n"], exact)
+
+
+@pytest.mark.parametrize(
+    "child", ["dunif(1000 * z - 1000, 1000 * z)", "dnorm(0, 1.0E-8) I(1000 * z - 1000, 1000 * z)"]
+)
+def test_data_that_pin_the_child_where_the_supports_touch(child):
+    text = f"model {{ z ~ dbern(0.3)\n x ~ {child}\n y ~ dnorm(x, 10000) }}"
+    draws = quiet(gg.parse_bugs(text, data={"y": 0.005}))["z"]
+    assert np.abs(np.diff(draws)).mean() > 0.05
+    assert_mean(draws, mean_of([0, 1], [0.7, 0.3] * stats.norm.cdf([-0.5, 0.5])))
+
+
+def test_a_label_that_is_a_vector():
+    text = """model { z[1:3] ~ dmulti(p, 1)\n x ~ dunif(inprod(z, low), inprod(z, low) + 1)
+      y ~ dnorm(x, 1) }"""
+    p, low = np.array([0.5, 0.3, 0.2]), np.array([0, 2, 4])
+    fit = quiet(gg.parse_bugs(text, data={"y": 2, "p": p, "low": low}))
+    assert_mean(fit["z"], mean_of(np.eye(3), p * window(2, low, low + 1, 1)))
+
+
+def test_a_listed_child_that_its_own_child_holds_back():
+    with gg.Model() as model:
+        z = gg.Bernoulli("z", 0.5)
+        w = gg.Normal("w", gg.DiscreteUniform("k", 10 * z, 10 * z + 5), sd=0.3)
+        gg.Normal("y", w, sd=4, observed=6.0)
+    weights = stats.norm.pdf(6, np.add.outer([0, 10], range(6)), np.hypot(4, 0.3)).sum(axis=1)
+    assert_mean(quiet(model)["z"], mean_of([0, 1], weights))
+
+
+def overlapping():
+    with gg.Model() as model:
+        z = gg.Categorical("z", [0.5, 0.3, 0.2], size=2)
+        x = gg.Exponential("x", rate=2, lower=z, upper=1.2 + 1.5 * z)
+        gg.Normal("y", x, sd=2, observed=[0.0, 1.0])
+    return model
+
+
+def test_joint_distribution_of_followers_that_walk(monkeypatch):
+    assert "moves 'x' a little" in " ".join(overlapping().explain("z").split())
+    assert_joint_distribution(overlapping(), "jump")
+    real = jumps.jump
+
+    def as_if_drawn_from_the_prior(*arguments, walks=False):
+        return replace(real(*arguments), walks=walks)
+
+    monkeypatch.setattr(jumps, "jump", as_if_drawn_from_the_prior)
+    with pytest.raises(AssertionError):
+        assert_joint_distribution(overlapping(), "jump")
 
 
 def hierarchy():

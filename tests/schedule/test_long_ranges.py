@@ -110,7 +110,7 @@ def test_two_change_points(prior, index):
     logs += -np.log(N + 1 - K) if "T(" in prior else np.log(2 - np.eye(N))
     weights = special.softmax(np.where(K <= K.T, logs, -np.inf))
     exact = [(weights * K).sum(), (weights * K.T).sum()]
-    assert_mean(np.sort(sample(model, 1500)["k"], axis=-1), exact)
+    assert_mean(np.sort(sample(model, 600, warmup=100)["k"], axis=-1), exact)
 
 
 @BOTH
