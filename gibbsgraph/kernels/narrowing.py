@@ -14,6 +14,7 @@ import math
 from math import inf
 
 from gibbsgraph.kernels.abi import Integers, Reals, kernel
+from gibbsgraph.kernels.machine import out_of_line
 
 END_WORDS, SLOT_WORDS, RULE_WORDS = 4, 6, 5
 KIND, OPTIONS, FIRST_USE, NEXT_WAITING, NEXT_CHANGED, SUPPORTED = range(SLOT_WORDS)
@@ -21,7 +22,7 @@ CONFLICT, LAST_WAITING = KIND, OPTIONS  # of slot 0
 REAL, WHOLE, REAL_UNKNOWN = range(3)
 # A rule is its operation, its result and three arguments. A table's result is its place in `lists`.
 NONE, ADD, MULTIPLY, DIVIDE, POWER, MAXIMUM, ABS, EXP, LOG, FLOOR = range(10)
-LESS, NOT_LESS, EQUAL, WHERE, TABLE = range(10, 15)
+LESS, NOT_LESS, EQUAL, WHERE, TABLE, SINE, ARCTAN, NORMAL_CDF, LOG_GAMMA = range(10, 19)
 
 TINY = 1e-200  # stands for "above 0", with room to be multiplied and divided
 _MARKS = 1e-100  # an end below this comes from TINY, so no rounding error may cross it
@@ -32,6 +33,7 @@ _STRICT = 1e-12  # the least relative gap in a strict inequality; well above the
 @kernel
 def _store(ends: Reals, slots: Integers, slot: int, side: int, bound: float) -> None:
     """Set an end, and put the slot on the lists of the changed and of the waiting."""
+    out_of_line()
     ends[END_WORDS * slot + side] = bound
     own = SLOT_WORDS * slot
     if slots[own + NEXT_CHANGED] < 0:
@@ -53,6 +55,7 @@ def is_possible(ends: Reals, slot: int, option: int) -> int:
 @kernel
 def cut(ends: Reals, slots: Integers, slot: int, side: int, bound: float, size: float) -> None:
     """Raise one side to a bound that came from numbers of this size, or note a conflict."""
+    out_of_line()
     old, limit = ends[END_WORDS * slot + side], -ends[END_WORDS * slot + 1 - side]
     if not bound > old:
         return
@@ -79,6 +82,7 @@ def cut(ends: Reals, slots: Integers, slot: int, side: int, bound: float, size: 
 
 @kernel
 def narrow(ends: Reals, slots: Integers, slot: int, low: float, high: float) -> None:
+    out_of_line()
     cut(ends, slots, slot, 0, low, 0.0)
     cut(ends, slots, slot, 1, -high, 0.0)
 
@@ -101,6 +105,7 @@ def _times(a: float, b: float) -> float:
 @kernel
 def _product(ends: Reals, slots: Integers, result: int, a: int, b: int) -> int:
     """Narrow the result to a * b. Gives whether it is narrower than that."""
+    out_of_line()
     low, high = inf, -inf
     for corner in range(4):
         first, second = corner % 2, corner // 2
@@ -114,6 +119,7 @@ def _product(ends: Reals, slots: Integers, result: int, a: int, b: int) -> int:
 @kernel
 def _quotient(ends: Reals, slots: Integers, result: int, a: int, b: int) -> None:
     """Narrow the result to a / b, for the values of b that are not 0."""
+    out_of_line()
     flip = int(ends[END_WORDS * b] < 0.0)
     least, most = ends[END_WORDS * b + flip], -ends[END_WORDS * b + 1 - flip]
     if least >= 0.0 and most > 0.0:
@@ -147,6 +153,7 @@ def _revise_sum(ends: Reals, slots: Integers, result: int, a: int, b: int) -> No
 @kernel
 def _order(ends: Reals, slots: Integers, a: int, b: int, strictly: int) -> None:
     """Narrow both so that a is below b, or at least not above it."""
+    out_of_line()
     low, minus_high = ends[END_WORDS * a], ends[END_WORDS * b + 1]
     cut(ends, slots, b, 0, _above(low) if strictly else low, 0.0)
     cut(ends, slots, a, 1, _above(minus_high) if strictly else minus_high, 0.0)
@@ -207,6 +214,7 @@ def _revise_choice(ends: Reals, slots: Integers, result: int, test: int, a: int,
 @kernel
 def _rising(kind: int, x: float, exponent: float) -> float:
     """Each function is extended to all numbers, since a branch that is not taken may hold any."""
+    out_of_line()
     if kind == EXP:
         return math.exp(x)
     if kind == LOG:
@@ -232,6 +240,14 @@ def _revise_rising(ends: Reals, slots: Integers, kind: int, result: int, a: int,
             elif kind == LOG and back == 1.0 and end > 0.0:
                 back = -_above(-1.0)
             cut(ends, slots, a, side, sign * back, float(kind == EXP))
+
+
+@kernel
+def _at_point(kind: int, x: float) -> float:
+    """These functions narrow nothing until their argument is fixed."""
+    if kind == NORMAL_CDF:
+        return 0.5 * math.erfc(-x / math.sqrt(2.0))
+    return math.sin(x) if kind == SINE else math.atan(x) if kind == ARCTAN else math.lgamma(x)
 
 
 @kernel
@@ -272,6 +288,7 @@ def _revise_table(
 
 @kernel
 def revise(ends: Reals, slots: Integers, rules: Integers, lists: Integers, rule: int) -> None:
+    out_of_line()
     at = RULE_WORDS * rule
     kind, result, a, b = rules[at], rules[at + 1], rules[at + 2], rules[at + 3]
     if kind == ADD:
@@ -301,6 +318,10 @@ def revise(ends: Reals, slots: Integers, rules: Integers, lists: Integers, rule:
         _revise_choice(ends, slots, result, a, b, rules[at + 4])
     elif kind == TABLE:
         _revise_table(ends, slots, lists, result, a, b, rules[at + 4])
+    elif kind >= SINE:
+        if ends[END_WORDS * a] == -ends[END_WORDS * a + 1]:
+            value = _at_point(kind, ends[END_WORDS * a])
+            narrow(ends, slots, result, value, value)
     elif kind >= LESS:
         _revise_test(ends, slots, kind, result, a, b)
     elif kind != NONE:

@@ -7,6 +7,7 @@ import math
 from math import inf
 
 from gibbsgraph.kernels.abi import Integers, Reals, kernel
+from gibbsgraph.kernels.machine import out_of_line
 from gibbsgraph.kernels.narrowing import (
     CONFLICT,
     END_WORDS,
@@ -41,6 +42,7 @@ _SINGLE_STEPS = 16  # each way, before the steps start to grow
 @kernel
 def _close(ends: Reals, slots: Integers, keep: int) -> int:
     """Commit or undo the changes. Gives how many real unknowns they narrowed."""
+    out_of_line()
     slot, count = slots[NEXT_CHANGED], 0
     while slot > 0:
         own, old = END_WORDS * slot, END_WORDS * slot + 2
@@ -55,7 +57,7 @@ def _close(ends: Reals, slots: Integers, keep: int) -> int:
 
 
 @kernel
-def narrow_network(
+def _narrow_all(
     ends: Reals, slots: Integers, rules: Integers, lists: Integers, stages: Integers, count: int
 ) -> int:
     """Pass over the stages from last to first and back, until nothing changes.
@@ -85,6 +87,7 @@ def _suppose(
     ends: Reals, slots: Integers, rules: Integers, lists: Integers, chosen: int, value: float
 ) -> int:
     """Fix a slot and follow the consequences. Gives 0, with nothing changed, at a conflict."""
+    out_of_line()
     narrow(ends, slots, chosen, value, value)
     allowance = _LOOK_AHEAD
     while slots[NEXT_WAITING] > 0 and not slots[CONFLICT]:
@@ -168,15 +171,20 @@ def settle_network(
     slots: Integers,
     rules: Integers,
     lists: Integers,
+    stages: Integers,
+    stage_count: int,
     turns: Integers,
     wishes: Reals,
     count: int,
-) -> None:
-    """Fix unknowns in turn. One for which no value will do is left open.
+) -> int:
+    """Narrow the slots of the stages, then fix unknowns in turn. Gives the rules that cannot hold.
+
+    An unknown for which no value will do is left open.
 
     A turn is an unknown's slot, and 0 or the slot of a count's centre given its parents. If that
     is fixed, the count is wished near it, so that a recursion follows the choices made so far.
     """
+    dropped = _narrow_all(ends, slots, rules, lists, stages, stage_count)
     for turn in range(count):
         slot, centre, at = turns[2 * turn], END_WORDS * turns[2 * turn + 1], WISH_WORDS * turn
         wish, step, share = wishes[at + WISH], wishes[at + STEP], wishes[at + SHARE]
@@ -185,3 +193,4 @@ def settle_network(
             wish = float(math.floor(ends[centre] + (share - 0.5) * step + 0.5))
         if ends[END_WORDS * slot] < -ends[END_WORDS * slot + 1]:
             _close(ends, slots, _choose(ends, slots, rules, lists, slot, wish, step, share))
+    return dropped

@@ -1,5 +1,6 @@
 """The tests that a state must pass for a term's density to be positive."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -22,6 +23,15 @@ from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.algebra.sums import conjuncts
 from gibbsgraph.graph.joint import Term
 from gibbsgraph.running.starts.faults import live_conditions
+
+_DOMAINS = {
+    "logit": (0, 1),
+    "normal_quantile": (0, 1),
+    "arcsin": (-1, 1),
+    "arccos": (-1, 1),
+    "arctanh": (-1, 1),
+    "arccosh": (1, math.inf),
+}
 
 Needs = Iterator[tuple[tuple[Index, ...], Expr, Expr]]
 
@@ -103,6 +113,9 @@ def _own_need(expr: Op, finite: bool) -> tuple[Expr, int]:
             return build.all_of(build.less_equal(0, first), build.less(first, last)), 0
         case "log":
             return (build.less if finite else build.less_equal)(0, first), 0
+        case name if name in _DOMAINS:
+            low, high = _DOMAINS[name]
+            return build.all_of(build.less_equal(low, first), build.less_equal(first, high)), 0
         case "log1p" if finite:
             return build.less(-1, first), 0
         case "log1mexp" if finite:

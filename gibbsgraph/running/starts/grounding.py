@@ -10,6 +10,7 @@ from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.evaluate import Evaluator, State
 from gibbsgraph.algebra.nodes import Apply, Const, Expr, Index, Op, Reduce, Ref, Symbol, Variable
+from gibbsgraph.algebra.rewrite import element
 from gibbsgraph.kernels import narrowing as code
 from gibbsgraph.running.starts.network import MOST_SLOTS, Network, TooLarge, Values
 
@@ -28,6 +29,10 @@ _OPERATIONS = {
     "floor": code.FLOOR,
     "less": code.LESS,
     "equal": code.EQUAL,
+    "sin": code.SINE,
+    "arctan": code.ARCTAN,
+    "normal_cdf": code.NORMAL_CDF,
+    "log_gamma": code.LOG_GAMMA,
 }
 _REDUCTIONS = {"sum": code.ADD, "product": code.MULTIPLY, "max": code.MAXIMUM}
 
@@ -53,6 +58,10 @@ _SPELLINGS: dict[str, Callable[..., Expr]] = {
     "softplus": lambda x: _log(1 + _call("exp", x)),
     "expit": lambda x: 1 / (1 + _call("exp", -x)),
     "logit": lambda p: -_log(1 / p - 1),
+    "cos": lambda x: _call("sin", x + np.pi / 2),
+    "tan": lambda x: _call("sin", x) / _call("cos", x),
+    "sinh": lambda x: (_call("exp", x) - _call("exp", -x)) / 2,
+    "cosh": lambda x: (_call("exp", x) + _call("exp", -x)) / 2,
     "tanh": lambda x: 1 - 2 / (1 + _call("exp", 2 * x)),
 }
 
@@ -102,6 +111,11 @@ class Grounder:
                 return self(_SPELLINGS[name](*expr.args))
             case Op():
                 return self._operate(expr)
+            case Apply(name="rank"):
+                other, (place,) = expr.array.indices[0].copy(), expr.position
+                theirs, own = element(expr.array, other), element(expr.array, place)
+                tied = build.all_of(build.less(other, place), build.equal(theirs, own))
+                return self(build.sum_over([other], build.less(theirs, own) + tied))
         return self._opaque(expr)
 
     def _shape(self, expr: Expr) -> tuple[int, ...]:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import evaluate
-from gibbsgraph.algebra.nodes import Expr, Index, is_op
+from gibbsgraph.algebra.nodes import ZERO, Expr, Index, is_op
 from gibbsgraph.algebra.sums import conjuncts
 from gibbsgraph.running.starts.faults import live_conditions
 from gibbsgraph.running.starts.trial import Trial, Values
@@ -21,13 +22,30 @@ def inequalities(trial: Trial) -> Iterator[tuple[tuple[Index, ...], Expr]]:
                     yield term.domain + condition.indices, test
 
 
+def _gaps(test: Expr) -> list[Expr]:
+    """Expressions that must be below 0 for a test to hold, as far as it is made of inequalities."""
+    if is_op(test, "and", "multiply"):
+        return [gap for part in test.args for gap in _gaps(part)]
+    if is_op(test, "or") and not test.args[0].reads:  # a guard of the data's
+        return [build.where(test.args[0], -1, gap) for gap in _gaps(test.args[1])]
+    if not (is_op(test, "less", "less_equal") and test.reads):
+        return []
+    left, right = test.args
+    inner = _gaps(right) if is_op(test, "less") and left is ZERO else []  # as in the ones trick
+    smooth = not any(
+        is_op(node, *build.TRUTH_OPERATORS) and node.reads for node in (left - right).walk()
+    )
+    return inner or [left - right] * smooth
+
+
 def descend(trial: Trial, rng: np.random.Generator) -> None:
     """Move all continuous scalars at once, by least squares on how far inequalities fail."""
-    tests = list(inequalities(trial))
+    demands = [demand for each in trial.layout.demands.values() for demand in each]
+    tests = [(demand.indices, gap) for demand in demands for gap in _gaps(demand.test)]
     movable = {
-        draw: np.isnan(trial.kept(draw))
+        draw: trial.movable(draw)
         for draw in trial.joint.unknowns
-        if draw.family.structure == "free"
+        if draw.family.structure != "simplex"
         and not draw.family.discrete
         and any(draw.variable in test.reads for _, test in tests)
     }
@@ -40,9 +58,7 @@ def descend(trial: Trial, rng: np.random.Generator) -> None:
             values[mask] = part
             trial.write(draw, values)
         trial.refresh()
-        gaps = [
-            evaluate(t.args[0] - t.args[1], indices, trial.state).ravel() for indices, t in tests
-        ]
+        gaps = [evaluate(gap, indices, trial.state).ravel() for indices, gap in tests]
         joined: Values = np.concatenate([[], *gaps])
         return np.nan_to_num(joined, nan=0.0, posinf=0.0, neginf=-1e300)
 
@@ -51,12 +67,12 @@ def descend(trial: Trial, rng: np.random.Generator) -> None:
         return
     from scipy.optimize import least_squares
 
-    room = rng.uniform(0.2, 1, len(gaps))
+    point, room = start, rng.uniform(0.2, 1, len(gaps))
     for margin in (0.1, 1e-3, 1e-5, 1e-8):
         with np.errstate(all="ignore"):
             point = least_squares(
                 lambda x, m=margin: np.maximum(excess(x) + m * room, 0),
-                start,
+                point,
                 xtol=1e-14,
                 gtol=1e-14,
                 max_nfev=100,

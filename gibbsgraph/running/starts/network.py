@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.kernels import narrowing as code
-from gibbsgraph.kernels.settling import narrow_network, settle_network
+from gibbsgraph.kernels.settling import settle_network
 
 Values = NDArray[Any]
 
 MOST_SLOTS = 20_000_000  # at about 200 bytes each, with their rules
 _PASSES = 30  # in which the unknowns that were left without a value go first
 _PATIENCE = 8  # passes that leave no fewer of them
+_RANGES = {code.SINE: (-1, 1), code.NORMAL_CDF: (0, 1)}
 
 
 class TooLarge(Exception):
@@ -67,6 +68,7 @@ class Network:
             for argument in arguments:
                 whole = whole & (self._facts[argument, 2] == code.WHOLE)
         low, high = (0, 1) if code.LESS <= operation <= code.EQUAL else (-np.inf, np.inf)
+        low, high = _RANGES.get(operation, (low, high))
         stage = self._stage(*arguments)
         result = self.slots(low, high, np.where(whole, code.WHOLE, code.REAL), stage)
         self._add(operation, result, arguments, stage)
@@ -104,19 +106,17 @@ class Network:
 
     def narrowed(self) -> Values | None:
         """Each slot's lower and upper end before any choice is made; None if a rule cannot hold."""
-        ends, slots, rules, lists, stages = self._packed()
-        dropped = narrow_network(ends, slots, rules, lists, stages, len(stages) - 1)
+        ends, _, dropped = self._narrow()
         return None if dropped else ends.reshape(-1, code.END_WORDS)[:, :2] * [1, -1]
 
     def solve(self, turns: Values, wishes: Values) -> Values:
         """A value for each turn of `settle_network`; NaN where none was found."""
-        ends, slots, rules, lists, stages = self._packed()
-        dropped = narrow_network(ends, slots, rules, lists, stages, len(stages) - 1)
+        ends, words, dropped = self._narrow()
         order, best, since = np.arange(len(turns)), np.full(len(turns), np.nan), 0
         for _ in range(1 if dropped else _PASSES):
             trial = ends.copy()
             ordered = turns[order].ravel(), wishes[order].ravel()
-            settle_network(trial, slots, rules, lists, *ordered, len(turns))
+            settle_network(trial, *words, 0, *ordered, len(turns))
             low, minus_high = trial.reshape(-1, code.END_WORDS)[turns[:, 0], :2].T
             stuck, since = low != -minus_high, since + 1
             if stuck.sum() < np.isnan(best).sum():
@@ -126,7 +126,8 @@ class Network:
             order = order[np.argsort(~stuck[order], kind="stable")]
         return best
 
-    def _packed(self) -> tuple[Values, Values, Values, Values, Values]:
+    def _narrow(self) -> tuple[Values, tuple[Values, Values, Values, Values], int]:
+        """The narrowed ends, the kernel's other arrays, and how many rules cannot hold."""
         facts = self._facts[: self._count]
         ends = np.ascontiguousarray(facts[:, [0, 1, 0, 1]] * [1, -1, 1, -1])
         stages = np.concatenate([np.zeros(0), *self._stages])
@@ -146,4 +147,5 @@ class Network:
         slots[1:-1, [code.KIND, code.OPTIONS]] = facts[1:, 2:4]
         slots[1:, code.FIRST_USE] = np.cumsum(np.bincount(used, minlength=len(facts)))
         slots[1:, [code.NEXT_WAITING, code.NEXT_CHANGED]] = -1
-        return ends.ravel(), slots.ravel(), rules.ravel(), lists, firsts
+        flat, words = ends.ravel(), (slots.ravel(), rules.ravel(), lists, firsts)
+        return flat, words, settle_network(flat, *words, len(firsts) - 1, firsts, flat, 0)

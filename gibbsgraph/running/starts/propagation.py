@@ -15,9 +15,10 @@ from gibbsgraph.distributions.discrete import FINITE, Choice
 from gibbsgraph.ir.statements import Define, Draw
 from gibbsgraph.kernels import narrowing as code
 from gibbsgraph.running.starts.demands import Demand
+from gibbsgraph.running.starts.doubt import in_doubt
 from gibbsgraph.running.starts.grounding import Grounder, is_opaque
 from gibbsgraph.running.starts.network import Network, TooLarge
-from gibbsgraph.running.starts.proposals import typical
+from gibbsgraph.running.starts.proposals import shares, typical
 from gibbsgraph.running.starts.trial import Layout, State, Trial, Values
 
 _MOST_CELLS = 3  # of a table: a child and two parents, as in a pedigree
@@ -29,28 +30,30 @@ def propagate(
     trial: Trial, demands: Iterable[Demand], opened: set[Variable], rng: np.random.Generator
 ) -> None:
     """Only the `opened` variables move. Each element stays where it is if the demands let it."""
-    draws = [d for d in trial.joint.unknowns if d.family.structure in ("free", "total")]
-    _Problem(trial, demands, draws, opened).solve(rng)
+    _Problem(trial, demands, opened, proving=False).solve(rng)
     trial.refresh()
 
 
-def forced_values(layout: Layout, held: State) -> State | None:
+def forced_values(layout: Layout, held: State, demands: Iterable[Demand]) -> State | None:
     """The only possible value of each element, or NaN; None if no state is possible."""
-    demands = [d for each in layout.demands.values() for d in each if not d.proved]
-    return _Problem(Trial(layout, held), demands, layout.joint.unknowns, set(held)).forced()
+    return _Problem(Trial(layout, held), demands, set(held), proving=True).forced()
 
 
-def is_count(draw: Draw) -> bool:
+def _is_count(draw: Draw) -> bool:
     return draw.family.discrete and not (draw.block or isinstance(draw.family, Choice))
 
 
 class _Problem:
-    """A network in which the `draws` of the `opened` variables are unknown."""
+    """A network in which the `opened` variables are unknown.
+
+    One that is `proving` takes nothing from the trial but the values that are held.
+    """
 
     def __init__(
-        self, trial: Trial, demands: Iterable[Demand], draws: list[Draw], opened: set[Variable]
+        self, trial: Trial, demands: Iterable[Demand], opened: set[Variable], proving: bool
     ) -> None:
-        self._trial, self._draws, self._network = trial, draws, Network()
+        self._trial, self._proving, self._network = trial, proving, Network()
+        self._draws = trial.joint.unknowns
         self._stored = [
             s for group in trial.layout.stored for s in group.statements if isinstance(s, Define)
         ]
@@ -64,14 +67,14 @@ class _Problem:
         self._demands = {d: self._table_cells(d) for d in demands if d.test.reads & self._open}
 
     def forced(self) -> State | None:
-        self._write_rules(with_centres=False)
+        self._write_rules()
         if (ends := self._network.narrowed()) is None:
             return None
         lower, upper = ends.T
         values = np.where(lower == upper, lower, np.nan)
         return self._trial.held | {v: values[slots] for v, slots in self._slots.items()}
 
-    def _write_rules(self, with_centres: bool) -> dict[Draw, Values]:
+    def _write_rules(self) -> dict[Draw, Values]:
         """Gives the slots of each count's centre, where that depends on other unknowns."""
         for demand, cells in self._demands.items():
             with suppress(TooLarge):  # then the final check of the state has to vouch for it
@@ -79,7 +82,7 @@ class _Problem:
                     self._tabulate(demand, cells)
                 else:
                     self._network.require(self._ground(demand.indices, demand.test))
-        counts = [d for d in self._draws if with_centres and is_count(d)]
+        counts = [d for d in self._draws if _is_count(d) and not self._proving]
         waiting: list[Define | Draw] = [*self._stored, *counts]
         centres = {}
         while reached := [s for s in waiting if s.variable in self._slots]:
@@ -95,7 +98,7 @@ class _Problem:
 
     def solve(self, rng: np.random.Generator) -> None:
         """Real unknowns go first, the most widely shared leading; then the rest, parents first."""
-        trial, centres, lines = self._trial, self._write_rules(with_centres=True), []
+        trial, centres, lines = self._trial, self._write_rules(), []
         draws = [draw for draw in self._draws if draw.variable in self._slots]
         for draw in draws:
             elements, variable = trial.layout.elements[draw], draw.variable
@@ -121,7 +124,10 @@ class _Problem:
         parts = np.split(found, np.cumsum([len(line) for line in lines])[:-1])
         for draw, part in zip(draws, parts, strict=True):
             old = trial.read(draw)
-            trial.write(draw, np.where(np.isnan(part), old.ravel(), part + 0.0).reshape(old.shape))
+            new = np.where(np.isnan(part), old.ravel(), part + 0.0).reshape(old.shape)
+            if draw.family.structure == "simplex":  # its condition allows the total some leeway
+                new = shares(new, trial.kept(draw))
+            trial.write(draw, new)
 
     def _ground(self, indices: tuple[Index, ...], expr: Expr) -> Values:
         if indices not in self._grounders:
@@ -135,12 +141,12 @@ class _Problem:
             trial, interval = self._trial, variable.interval
             held = trial.held[variable].ravel().copy()
             kind = np.full(variable.size, code.WHOLE if variable in self._whole else code.REAL)
-            for draw in trial.joint.unknowns:
+            for draw in self._draws:
                 if draw.variable is variable:
                     elements = trial.layout.elements[draw]
-                    if draw not in self._draws:
-                        held[elements] = trial.read(draw)
-                    elif not draw.family.discrete:
+                    if not self._proving:
+                        held[elements] = np.where(trial.movable(draw), np.nan, trial.read(draw))
+                    if not draw.family.discrete:
                         kind[elements] = code.REAL_UNKNOWN
                     elif draw.family is not FINITE:
                         kind[elements] = code.WHOLE
@@ -175,6 +181,9 @@ class _Problem:
         """The cells over whose values a demand is tabulated; none if intervals serve it better."""
         refs = [node for node in demand.test.walk() if isinstance(node, Ref)]
         cells = [ref for ref in refs if ref.variable in self._open]
+        if self._proving:  # real values are left in doubt
+            real = {draw.variable for draw in self._draws if not draw.family.discrete}
+            cells = [cell for cell in cells if cell.variable not in real]
         if len(cells) > _MOST_CELLS or not all(
             cell.free <= set(demand.indices) and not any(a.reads & self._open for a in cell.args)
             for cell in cells
@@ -198,7 +207,10 @@ class _Problem:
         values = {cell: Symbol(cell.variable.name) for cell in cells}
         symbols = grid(demand.indices, len(cells))
         symbols |= dict(zip(values.values(), np.ix_(*options), strict=True))
-        passed = Evaluator(symbols, self._trial.state)(substitute(demand.test, values)) != 0
+        test, state = substitute(demand.test, values), self._trial.state
+        if self._proving:
+            test, state = in_doubt(test), self._trial.held
+        passed = Evaluator(symbols, state)(test) != 0
         if passed.all():
             return
         allowed = np.broadcast_to(passed, rows + tuple(map(len, options)))

@@ -62,7 +62,7 @@ def propose(
                 proposal = _definite(centre * scale * scale.mT, held)
             elif family.structure == "simplex":
                 weights = centre * np.exp(np.fmin(spread, 0.7) * noise)
-                proposal = _shares(weights, held) * (1 - np.nansum(held, axis=-1, keepdims=True))
+                proposal = shares(weights, held)
             else:
                 left = np.nan_to_num(spread[..., 0] - np.nansum(held, axis=-1)).clip(0, 2**62)
                 proposal = rng.multinomial(left.astype(np.int64), _shares(centre, held))
@@ -124,6 +124,12 @@ def _scattered(
     if width is not Width.MODERATE:
         eased = np.maximum(eased, np.minimum(moved, _MOST_ROOM * room))
     return np.asarray(centre + np.sign(noise) * np.where(np.isfinite(room), eased, moved))
+
+
+def shares(weights: Values, held: Values) -> Values:
+    """A simplex with the parts that are held, and the others in proportion to their weights."""
+    left = 1 - np.nansum(held, axis=-1, keepdims=True)
+    return np.where(np.isnan(held), _shares(weights, held) * left, held)
 
 
 def _shares(weights: Values, held: Values) -> Values:

@@ -13,6 +13,7 @@ from gibbsgraph.graph.joint import Joint, Term
 from gibbsgraph.graph.ordering import Group
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.running.starts.climbing import Team, climb, find_teams
+from gibbsgraph.running.starts.demands import Demand
 from gibbsgraph.running.starts.faults import explain_fault
 from gibbsgraph.running.starts.mending import descend, inequalities
 from gibbsgraph.running.starts.pinning import Pinner
@@ -37,6 +38,11 @@ class _Candidate:
     trial: Trial
     log_density: float
     broken: list[Term]
+
+    def failed(self) -> list[Demand]:
+        state, demands = self.trial.state, self.trial.layout.demands
+        doubted = (demand for term in self.broken for demand in demands[term])
+        return [d for d in doubted if not evaluate(d.test, d.indices, state).all()]
 
 
 class Starter:
@@ -78,7 +84,7 @@ class Starter:
     @cached_property
     def _forced(self) -> dict[Variable, Values]:
         blank = self.joint.blank_state()
-        found = forced_values(self._layout, blank) or blank
+        found = forced_values(self._layout, blank, self._layout.unproved) or blank
         return {variable: np.asarray(~np.isnan(values)) for variable, values in found.items()}
 
     @cached_property
@@ -101,8 +107,10 @@ class Starter:
 
     def _find(self, rng: np.random.Generator, held: State, strata: Strata) -> _Candidate:
         centre, strain = self._centre(held)
-        if centre.broken and forced_values(self._layout, held) is None:
-            return centre
+        if centre.broken:
+            demands = [*self._layout.unproved, *centre.failed()]
+            if forced_values(self._layout, held, demands) is None:
+                return centre
         # A start far worse than the priors' centres would only waste the warm-up.
         floor = centre.log_density - 1e3 - 10 * abs(centre.log_density)
         tried = []
@@ -192,16 +200,10 @@ class Starter:
         found = _Candidate(trial, trial, *trial.assess())
         if not found.broken:
             return found
-        every = self._layout.demands
-        demands = dict.fromkeys(d for each in every.values() for d in each if not d.proved)
+        demands = dict.fromkeys(self._layout.unproved)
         opened = {draw.variable for draw in self.joint.unknowns if draw.family.discrete}
         for widening in range(3):
-            failed = [
-                demand
-                for term in found.broken
-                for demand in every[term]
-                if not evaluate(demand.test, demand.indices, found.trial.state).all()
-            ]
+            failed = found.failed()
             before = len(opened), len(demands)
             demands |= dict.fromkeys(failed)
             opened = opened.union(*(d.test.reads if widening else d.sides for d in failed))

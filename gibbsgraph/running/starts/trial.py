@@ -37,6 +37,11 @@ class Layout:
         return {term: find_demands(term) for term in self.joint.terms}
 
     @cached_property
+    def unproved(self) -> list[Demand]:
+        every = (demand for each in self.demands.values() for demand in each)
+        return list(dict.fromkeys(demand for demand in every if not demand.proved))
+
+    @cached_property
     def stages(self) -> State:
         """Each element's place in an order that has parents first; 0 for one that is fixed."""
         stages, first = {v: np.zeros(v.shape) for v in self.joint.blank_state()}, 1
@@ -76,6 +81,13 @@ class Trial:
 
     def kept(self, draw: Draw) -> Values:
         return np.asarray(self.held[draw.variable].reshape(-1)[self.layout.elements[draw]])
+
+    def movable(self, draw: Draw) -> Values:
+        """A mask of the elements that may be moved one by one; of a matrix, only the diagonal."""
+        free = np.isnan(self.kept(draw))
+        if draw.family.structure == "positive_definite":
+            free &= np.eye(free.shape[-1], dtype=bool)
+        return np.asarray(free)
 
     def write(self, draw: Draw, values: Values) -> None:
         self.state[draw.variable].reshape(-1)[self.layout.elements[draw]] = values
