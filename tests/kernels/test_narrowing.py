@@ -29,6 +29,7 @@ def test_a_solution_stays_inside_the_narrowed_intervals(name, kind):
     a, b, low, high = (Variable(label, (ROWS,)) for label in ("a", "b", "low", "high"))
     value = FUNCTIONS[name](build.ref(a, row), build.ref(b, row))
     state = {v: np.round(rng.normal(0, 3, ROWS), 0 if kind == WHOLE else 3) for v in (a, b)}
+    state[b][::5] = state[a][::5]
     undefined = ~np.isfinite(evaluate(value, [row], state))
     state[a][undefined] = state[b][undefined] = 1
     exact = evaluate(value, [row], state)
@@ -47,5 +48,6 @@ def test_a_solution_stays_inside_the_narrowed_intervals(name, kind):
     ends = network.narrowed()
     for variable in (a, b):
         lower, upper = ends[slots[variable]].T
-        assert ((lower <= state[variable]) & (state[variable] <= upper)).all()
+        excess = np.maximum(lower - state[variable], state[variable] - upper)
+        assert excess.max() < 1e-12  # ends are rounded to the nearest float, not outwards
     assert any((ends[slots[v]].T != before[v]).any() for v in (a, b))
