@@ -50,4 +50,4 @@ def test_a_solution_stays_inside_the_narrowed_intervals(name, kind):
         lower, upper = ends[slots[variable]].T
         excess = np.maximum(lower - state[variable], state[variable] - upper)
         assert excess.max() < 1e-12  # ends are rounded to the nearest float, not outwards
-    assert any((ends[slots[v]].T != before[v]).any() for v in (a, b))
+    assert any((before[v] != ends[slots[v]].T).any() for v in (a, b))
