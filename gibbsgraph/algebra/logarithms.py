@@ -42,6 +42,31 @@ def accurate_log(log: Expr) -> Expr:
     return _Rules().log(_mapped(value, _link_form), TRUE)
 
 
+def accurate_test(test: Expr) -> Expr:
+    """0 <= F(a) - F(b) as b <= a, which needs no F and cannot saturate. Other tests are kept."""
+    if not (is_op(test, "less_equal") and test.args[0] is ZERO and _links(test.args[1])):
+        return test
+    log = _Rules().improved(_mapped(test.args[1], _link_form), TRUE)
+    return (log and _where_defined(log)) or test
+
+
+def _where_defined(log: Expr) -> Expr | None:
+    """The test that an accurate log has a value, if only the order of arguments decides that."""
+    args = log.args
+    if is_op(log, "log1mexp", "log_normal_between"):
+        ends = (ZERO, args[0]) if len(args) == 1 else args[::-1]
+        return build.call("not", build.less(*ends))  # two infinite cut points are in order too
+    if is_op(log, "where", "add"):
+        choice = is_op(log, "where")
+        tests = [test for arg in args[choice:] if (test := _where_defined(arg))]
+        if len(tests) < len(args) - choice:
+            return None
+        return build.where(args[0], *tests) if choice else build.all_of(*tests)
+    partial = ("log", "log1mexp", "log_normal_between")
+    undefined = (is_op(node, *partial) or node is Const(math.nan) for node in log.walk())
+    return None if any(undefined) else TRUE
+
+
 def _operands(node: Expr) -> range:
     """The places of the arguments of which a value is built, as opposed to tests and exponents."""
     if is_op(node, "add", "multiply", "divide"):

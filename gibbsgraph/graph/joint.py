@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.bounds import always
-from gibbsgraph.algebra.logarithms import accurate_logs
-from gibbsgraph.algebra.nodes import ONE, Array, Expr, Index, Reduce, Ref, Variable
+from gibbsgraph.algebra.evaluate import evaluate
+from gibbsgraph.algebra.logarithms import accurate_logs, accurate_test
+from gibbsgraph.algebra.nodes import ONE, TRUE, Array, Expr, Index, Reduce, Ref, Variable
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.algebra.squares import complete_squares
 from gibbsgraph.distributions.discrete import CATEGORICAL, total
@@ -57,9 +58,18 @@ class Term:
 
 def make_term(statement: Density, log_density: Expr | None = None) -> Term:
     open_conditions = [c for c in statement.conditions if c.test.reads and not always(c.test)]
+    open_conditions = [c for c in map(_accurate, open_conditions) if c.test is not TRUE]
     distinct = {condition.test: condition for condition in open_conditions}
     density = statement.log_density if log_density is None else log_density
     return Term(statement, density, tuple(distinct.values()))
+
+
+def _accurate(condition: Condition) -> Condition:
+    test = accurate_test(condition.test)
+    if test.reads:
+        return replace(condition, test=test)
+    indices = [index for index in test.free if isinstance(index, Index)]
+    return replace(condition, test=TRUE) if evaluate(test, indices).all() else condition
 
 
 @dataclass(frozen=True, eq=False)

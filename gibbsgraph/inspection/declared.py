@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import evaluate
-from gibbsgraph.algebra.logarithms import accurate_log
+from gibbsgraph.algebra.logarithms import accurate_log, accurate_test
 from gibbsgraph.algebra.nodes import Expr, Index, Variable, is_op
 from gibbsgraph.algebra.rewrite import transform
 from gibbsgraph.graph.joint import Term
@@ -53,9 +53,10 @@ def declared_rows(term: Term) -> Rows:
 def allowed(terms: Iterable[Term], state: State) -> bool:
     """Whether every declared condition holds, those that the compiler proved too."""
     return all(
-        evaluate(condition.test, term.domain + condition.indices, state).all()
+        evaluate(test, term.domain + condition.indices, state).all()
         for term in terms
         for condition in live_conditions(term)
+        for test in {condition.test, accurate_test(condition.test)}  # the first may saturate
     )
 
 

@@ -9,6 +9,7 @@ from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.derivatives import without_gradient
 from gibbsgraph.algebra.evaluate import evaluate
+from gibbsgraph.algebra.logarithms import accurate_test
 from gibbsgraph.algebra.nodes import ZERO, Expr, Reduce, Variable, is_op
 from gibbsgraph.algebra.rewrite import rebuild
 from gibbsgraph.algebra.shifts import without_shift_slopes
@@ -45,6 +46,7 @@ def rough_variables(joint: Joint) -> set[Variable]:
         harmless = set()
         if isinstance(statement, Draw):
             harmless = {condition.test for condition in statement.parameter_conditions}
+            harmless |= set(map(accurate_test, harmless))
             if not any(end.reads for end in statement.ends):
                 harmless |= {condition.test for condition in statement.value_conditions}
         found.update(*(c.test.reads for c in term.conditions if c.test not in harmless))
@@ -106,7 +108,7 @@ def joint_move(joint: Joint, draws: Sequence[Draw], gradient: bool, why: str) ->
     assert work.values is not None
     work.values[hamiltonian.ENTRIES], work.values[hamiltonian.PROBES] = shape.entries, probes
     work.values[hamiltonian.FIRST_FULL_ROW] = shape.first_full_row
-    return Hamiltonian(**vars(move) | {"work": work}, layout=shape.layout)
+    return Hamiltonian(**vars(replace(move, work=work)), layout=shape.layout)
 
 
 def _work(size: int, longest_period: int) -> Variable:

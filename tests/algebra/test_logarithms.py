@@ -147,3 +147,15 @@ def test_a_chain_comes_back_from_a_saturated_start(link, start):
     init = {"e": np.full(30, start), "m": start, "z": np.ones(30)}
     fit = sample(model, 200, warmup=500, chains=1, init=init)
     assert abs(fit["e"][..., 8].mean()) < 1  # 30 successes in 50 trials
+
+
+@pytest.mark.parametrize("link", ["ilogit", "phi", "icloglog"])
+@pytest.mark.parametrize("optimize", [True, False])
+def test_cut_points_stay_in_order_where_their_links_saturate(link, optimize):
+    text = f"""model {{
+        for (k in 1:2) {{ cut[k] ~ dnorm(0, 1); q[k] <- {link}(cut[k] + 60) }}
+        y ~ dcat(c(q[1], q[2] - q[1], 1 - q[2]))
+    }}"""
+    init, compiled = {"cut": [-1, 1]}, {"optimize": optimize}
+    fit = sample(gg.parse_bugs(text, {"y": 1}), 2000, init=init, compiled=compiled)
+    assert_mean(fit["cut"], np.array([-1, 1]) / np.sqrt(np.pi))
