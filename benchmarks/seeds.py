@@ -136,7 +136,8 @@ def try_seed(sampler, check, seed, options):
     told = [str(each.message) for each in caught]
     alarms, restarted = list(filter(ALARMS.search, told)), any("started again" in t for t in told)
     if not check.ranges:
-        return "" if alarms else "it did not warn of its modes", restarted
+        warned = any(each.category is gg.ConvergenceWarning for each in caught)
+        return "" if warned else "it gave no ConvergenceWarning", restarted
     for element, (low, high) in check.ranges.items():
         found = medians(fit, element)
         if not ((low <= found) & (found <= high)).all():

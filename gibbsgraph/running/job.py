@@ -109,14 +109,18 @@ class Job:
         if not any(map(self._survey.is_pending, self.lanes)):
             return False
         for lane in self.lanes:
-            lane.last = min(lane.last, self._survey.sweep)
+            lane.last = min(lane.last, self._survey.launcher.sweep)
         return True
 
     def survey(self, attend: Attend) -> None:
         """Once the lanes have paused. They are then free to go on."""
         paused = list(filter(self._survey.is_pending, self.lanes))
         failed = self._failed()
-        if paused and not self._error and not (failed and failed.sweeps < self._survey.sweep):
+        if (
+            paused
+            and not self._error
+            and not (failed and failed.sweeps < self._survey.launcher.sweep)
+        ):
             self._survey.conclude(paused, attend)
             for lane in self.lanes:
                 lane.last = lane.chain.sweeps_for(self.draws)
@@ -124,7 +128,7 @@ class Job:
 
     def review(self, attend: Attend) -> None:
         """Once the lanes are done. Chains that were saved by other code keep their old review."""
-        machine = self._survey.machine
+        machine = self._survey.launcher.machine
         saved = [chain for chain in self.chains if isinstance(chain, SavedChain)]
         if self.error or any(chain.plan != machine.fingerprint for chain in saved):
             return

@@ -22,9 +22,10 @@ from gibbsgraph.running.identity import model_identity, starts_identity
 from gibbsgraph.running.inits import Given, given_starts
 from gibbsgraph.running.job import Job
 from gibbsgraph.running.lane import Lane
+from gibbsgraph.running.modes.launching import TAKING_OVER, Launcher
 from gibbsgraph.running.modes.leaps import build_machine
 from gibbsgraph.running.modes.state import StateReader
-from gibbsgraph.running.modes.survey import ONE_MODE, TAKING_OVER, Survey
+from gibbsgraph.running.modes.survey import ONE_MODE, Survey
 from gibbsgraph.running.monitors import choose_kept, describe_nodes, moments_note, monitor_names
 from gibbsgraph.running.progress import progress_bar
 from gibbsgraph.running.remote import run_on_executor
@@ -85,11 +86,11 @@ class Runner:
             require_memory(
                 kept, 0 if folder else settings.chains * settings.draws, working, promised
             )
-            survey = Survey(self._reader, self.machine(kept), self._starter, settings, starts)
-            chains = [self._lane(survey, kept, k, saved.get(k)) for k in range(settings.chains)]
+            launcher = Launcher(self._reader, self.machine(kept), self._starter, settings, starts)
+            chains = [self._lane(launcher, kept, k, saved.get(k)) for k in range(settings.chains)]
             if settings.executor is None and any(isinstance(chain, Lane) for chain in chains):
                 self.machine(kept).compile()
-            return Job(manifest, settings.draws, chains, checkpoint, survey)
+            return Job(manifest, settings.draws, chains, checkpoint, Survey(launcher))
         except BaseException:
             if checkpoint:
                 checkpoint.close()
@@ -154,11 +155,11 @@ class Runner:
         return Manifest(dict(identity), kept, description)
 
     def _lane(
-        self, survey: Survey, kept: Kept, number: int, saved: SavedChain | None
+        self, launcher: Launcher, kept: Kept, number: int, saved: SavedChain | None
     ) -> Lane | SavedChain:
-        machine, settings, given = survey.machine, survey.settings, survey.givens[number]
+        machine, settings, given = launcher.machine, launcher.settings, launcher.givens[number]
         if saved is None:
-            chain = survey.start(given, number)
+            chain = launcher.start(given, number)
             return Lane(chain, kept.new_sums(), chain.sweeps_for(settings.draws))
         same_code = saved.plan == machine.fingerprint
         if saved.kept >= settings.draws or (saved.failure and same_code):
@@ -167,9 +168,9 @@ class Runner:
             chain = Chain.restored(machine, saved.memory, number)
         else:
             try:
-                chain = survey.start(self._values_of(saved), number, TAKING_OVER, saved.kept)
+                chain = launcher.start(self._values_of(saved), number, TAKING_OVER, saved.kept)
             except StartError:  # the old sweep had integrated out a node, whose value is stale
-                chain = survey.start(given, number, TAKING_OVER, saved.kept)
+                chain = launcher.start(given, number, TAKING_OVER, saved.kept)
             chain.count_from(saved.kept)
             chain.control[SURVEYED] = ONE_MODE  # it goes on where it was
         lane = Lane(chain, saved.sums, chain.sweeps_for(settings.draws))

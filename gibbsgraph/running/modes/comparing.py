@@ -40,7 +40,7 @@ def relabelled(reader: StateReader, first: Mode, second: Mode) -> bool:
     What belongs to a mixture without an element for each component, such as a label or the weight
     of one of two, is taken to follow the components.
     """
-    if not first.level_with(second):
+    if not (first.level_with(second) or (first.rivals(second) and second.rivals(first))):
         return False
     apart = first.ranges.gaps(second.ranges) > 0
     differing = {v: span for v, span in reader.spans.items() if apart[span].any()}
@@ -70,8 +70,6 @@ def shows_in(reader: StateReader, kept: Collection[str], first: Mode, second: Mo
     They do not where the modes mirror each other, as the signs of factor loadings do, and the user
     has kept only what no such change affects.
     """
-    if not first.level_with(second):
-        return True
     joint = reader.joint
     drawn = {s.variable for s in (*joint.unknowns, *joint.stored)}
     pairs = [(first.draws[v], second.draws[v]) for v in drawn if v.name in kept]

@@ -21,12 +21,15 @@ from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.modes.state import StateReader
 from gibbsgraph.running.modes.weighing import Mode
 from gibbsgraph.schedule.joint_updates import JointMove
+from gibbsgraph.schedule.jumps import Jump
+from gibbsgraph.schedule.long_ranges import RangeUpdate
 from gibbsgraph.schedule.updates import Forward, SiteUpdate
 
 # A covariance from the survey's draws is too rough for more scalars than this.
 _MOST_SCALARS = 30
 # Where so few starts find more heavy modes than this, they have missed others.
 MOST_MODES = 4
+_STATELESS = SiteUpdate, JointMove, Jump, RangeUpdate
 _RIDGE = 1e-9  # keeps a correlation matrix positive definite
 # Beyond these a float is too coarse for the map to be undone, and a node may carry its logarithm.
 _TINY, _NEAR_ONE = 1e-300, 1 - 2.0**-33
@@ -37,7 +40,7 @@ def _leaping(reader: StateReader) -> list[Variable]:
     joint, schedule = reader.joint, reader.schedule
     # Each update must read the state afresh, and none may rely on a value that is not in it.
     afresh = all(
-        (isinstance(update, SiteUpdate | JointMove) or update.shares_nodes) and not update.auxiliary
+        (isinstance(update, _STATELESS) or update.shares_nodes) and not update.auxiliary
         for update in schedule.sweep
     )
     if not (afresh and all(isinstance(update, Forward) for update in schedule.after)):

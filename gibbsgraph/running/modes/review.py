@@ -29,8 +29,8 @@ def review(
     warmup = int(chains[0].control[driver.WARMUP])
     if min(chain.sweeps for chain in chains) - warmup < FEWEST_SWEEPS:
         return None
-    messages, named = Sticking(survey, attend).findings(chains)
-    if survey.reader.moving:
+    messages, named = Sticking(survey.launcher, attend).findings(chains)
+    if survey.launcher.reader.moving:
         with suppress(SamplingError):  # a copy of a chain went on, and failed
             messages += _leap_messages(survey, chains, kept, attend) or _mode_messages(
                 survey, _places(survey, chains, attend), kept
@@ -45,7 +45,7 @@ def _leap_messages(
     leaps = [chain.leaps[driver.LEAPS_TAKEN] for chain in chains if chain.leaps is not None]
     if not any(leaps) or not (modes := survey.outcome(attend).modes):
         return []
-    reader, (best, *others) = survey.reader, modes
+    reader, (best, *others) = survey.launcher.reader, modes
     ranges = [reader.watched_ranges(chain) for chain in chains]
     places = [
         Place(mode, [k for k, each in enumerate(ranges) if not mode.ranges.apart(each)])
@@ -60,7 +60,7 @@ def _leap_messages(
 
 def _places(survey: Survey, chains: Sequence[Chain], attend: Attend) -> list[Place]:
     """The modes that the chains stayed in, and those that only trial starts found."""
-    reader = survey.reader
+    reader = survey.launcher.reader
     ranges = [reader.watched_ranges(chain) for chain in chains]
     surveyed = any(chain.control[driver.SURVEYED] == MORE_MODES for chain in chains)
     unvisited = [
@@ -72,20 +72,21 @@ def _places(survey: Survey, chains: Sequence[Chain], attend: Attend) -> list[Pla
     if len(groups) + len(unvisited) == 1:
         return []
     places = [Place(look_at(reader, chains[each[0]], attend), each) for each in groups] + unvisited
-    return [
-        Place(places[members[0]].mode, [chain for k in members for chain in places[k].chains])
-        for members in distinct(reader, [place.mode for place in places])
-    ]
+    merged = []
+    for members in distinct(reader, [place.mode for place in places]):
+        shown = next((places[k] for k in members if places[k].chains), places[members[0]])
+        merged.append(Place(shown.mode, [chain for k in members for chain in places[k].chains]))
+    return merged
 
 
 def _mode_messages(survey: Survey, places: Sequence[Place], kept: Collection[str]) -> list[str]:
     if not places:
         return []
-    reader, (best, *others) = survey.reader, places
+    reader, (best, *others) = survey.launcher.reader, places
     messages, rivals = [], [best]
     for place in others:
         if place.chains and best.mode.outweighs(place.mode):
-            given = (values for k in place.chains for values in survey.givens[k].values())
+            given = (values for k in place.chains for values in survey.launcher.givens[k].values())
             held = not all(np.isnan(values).all() for values in given)
             messages.append(trapped_message(reader, place, best, held))
         elif (place.chains or place.mode.rivals(best.mode)) and shows_in(

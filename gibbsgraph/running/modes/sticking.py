@@ -19,8 +19,8 @@ from gibbsgraph.graph.joint import Term
 from gibbsgraph.graph.reads import target_elements
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.modes.comparing import relabelled
+from gibbsgraph.running.modes.launching import PROBE, SETTLING_SWEEPS, Launcher
 from gibbsgraph.running.modes.state import Attend, Draws, Values, advance
-from gibbsgraph.running.modes.survey import PROBE, SETTLING_SWEEPS, Survey
 from gibbsgraph.running.modes.weighing import look_at, possible
 from gibbsgraph.running.modes.wording import frozen_message, stuck_message
 from gibbsgraph.schedule.cells import clauses, listed_values
@@ -33,13 +33,14 @@ _NAMED_ELEMENTS = 4
 _ROUNDED = 1e-290, 1 - 1e-15  # a value beyond these may move without its float showing it
 _MOST_VALUES = 4  # other values that are tried for one element
 _SPLITS = 3  # two tied elements are changed together in every one of them 1 time in 8
+_LINGERING = 10  # sweeps after which a trial chain that has not come back is first weighed
 _MOST_SEARCHES, _MOST_PROBES = 6, 2  # for one node
 
 
 class Sticking:
-    def __init__(self, survey: Survey, attend: Attend) -> None:
-        self.survey, self.reader, self.attend = survey, survey.reader, attend
-        self.joint = survey.reader.joint
+    def __init__(self, launcher: Launcher, attend: Attend) -> None:
+        self.launcher, self.reader, self.attend = launcher, launcher.reader, attend
+        self.joint = launcher.reader.joint
 
     def findings(self, chains: Sequence[Chain]) -> tuple[list[str], list[str]]:
         """Messages, and the names of the nodes that are stuck at different values."""
@@ -98,7 +99,7 @@ class Sticking:
         doubtful |= variable.name in self._users_own
         if not len(suspects) or not (doubtful or self._obstacles[variable]):
             return suspects[:0]
-        if (forced := self.survey.starter.forced().get(variable)) is not None:
+        if (forced := self.launcher.starter.forced().get(variable)) is not None:
             suspects = suspects[~forced.ravel()[suspects]]
         if not len(suspects):
             return suspects
@@ -192,16 +193,25 @@ class Sticking:
             with suppress(StartError, SamplingError):
                 if np.isnan(other):
                     break
-                probe = self.survey.start({variable: given}, 0, PROBE, place)
-                for sweeps in range(1, SETTLING_SWEEPS + 1):
-                    advance(probe, sweeps, self.attend)
-                    if probe.state[variable.name].flat[place] == held:
-                        break
-                else:
-                    settled, found = (look_at(self.reader, c, self.attend) for c in (chain, probe))
-                    swapped = variable in self.reader.labels and relabelled(
-                        self.reader, settled, found
-                    )
-                    if not swapped and not settled.outweighs(found):
-                        return True
+                probe = self.launcher.start({variable: given}, 0, PROBE, place)
+                if self._stays_away(probe, chain, variable, place):
+                    return True
+        return False
+
+    def _stays_away(self, probe: Chain, chain: Chain, variable: Variable, place: int) -> bool:
+        """Whether the element keeps off the chain's value for long, at a state of some weight."""
+        held = chain.state[variable.name].flat[place]
+        for sweeps in range(1, SETTLING_SWEEPS + 1):
+            advance(probe, sweeps, self.attend)
+            if probe.state[variable.name].flat[place] == held:
+                return False
+            if sweeps in (_LINGERING, SETTLING_SWEEPS):
+                settled, found = (look_at(self.reader, c, self.attend) for c in (chain, probe))
+                away = found.draws[variable].reshape(-1, variable.size)[:, place] != held
+                swapped = variable in self.reader.labels and relabelled(self.reader, settled, found)
+                # Early on the probe may still be on its way back, so it must do better then.
+                early = sweeps == _LINGERING
+                heavy = found.rivals(settled) if early else not settled.outweighs(found)
+                if heavy and away.all() and not swapped:
+                    return True
         return False

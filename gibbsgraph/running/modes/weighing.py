@@ -62,13 +62,14 @@ class Mode:
         return abs(self.height - other.height) <= SPREADS * math.hypot(self.spread, other.spread)
 
     def rivals(self, other: "Mode") -> bool:
-        return other.weight - self.weight < _RIVALRY + self._bias(other)
-
-    def _bias(self, other: "Mode") -> float:
-        return _DOUBTED_SHARE * (abs(self.fit - other.fit) + abs(self.cost - other.cost))
+        """Whether it seems to weigh about as much as the other, or more."""
+        # A chain that is on its way between two modes shows the fit of one and the room of both.
+        doubt = max(0.0, other.weight_spread - self.weight_spread)
+        return other.weight - self.weight < _RIVALRY + doubt
 
     def outweighs(self, other: "Mode") -> bool:
-        doubt = math.hypot(self.weight_spread, other.weight_spread, self._bias(other))
+        bias = _DOUBTED_SHARE * (abs(self.fit - other.fit) + abs(self.cost - other.cost))
+        doubt = math.hypot(self.weight_spread, other.weight_spread, bias)
         return self.weight - other.weight > NEGLIGIBLE + doubt
 
     def far_above(self, other: "Mode") -> bool:

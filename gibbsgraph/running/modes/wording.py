@@ -73,6 +73,15 @@ def restart_note(reader: StateReader, sweep: int, traps: Mapping[int, tuple[Mode
     )
 
 
+def leap_out_note(reader: StateReader, sweep: int, traps: Mapping[int, tuple[Mode, Mode]]) -> str:
+    trap, better = _sites(reader, traps[min(traps)])
+    return (
+        f"After {sweep:,} sweeps of warm-up, {chain_names(reader, [*traps])} still sat in a mode "
+        f"of negligible weight, with {trap}, where another start had reached {better}. Leaps to "
+        "the better mode were proposed from then on. Check any starting values that you gave."
+    )
+
+
 def trapped_message(reader: StateReader, trap: Place, best: Place, held: bool) -> str:
     """`held` tells whether the user's starting values were kept in these chains."""
     low, high = _sites(reader, [trap.mode, best.mode])

@@ -9,7 +9,7 @@ from scipy import stats
 
 import gibbsgraph as gg
 from gibbsgraph.results.convergence import convergence_messages
-from gibbsgraph.running.modes import leaps, survey
+from gibbsgraph.running.modes import launching, leaps, search
 from gibbsgraph.running.modes.structure import is_linear_hierarchy
 from tests.proofs import assert_mean
 from tests.running.modes.told import sort_out, told
@@ -107,6 +107,8 @@ def test_a_trapped_chain_is_started_again(lopsided, chains):
 
 
 def test_given_values_are_kept_and_a_trap_is_told_of(lopsided, monkeypatch):
+    fit, said = told(lopsided, init={"x": -5, "u": 0}, chains=2)
+    assert (fit["x"] > 0).all() and said.keys() == {"leap out"}
     monkeypatch.setattr(leaps, "MOST_MODES", 0)
     for init in ({"x": -5}, {"x": -5, "u": 0}):
         fit, said = told(lopsided, init=init, chains=2)
@@ -116,17 +118,32 @@ def test_given_values_are_kept_and_a_trap_is_told_of(lopsided, monkeypatch):
 
 
 def test_a_restart_keeps_the_values_that_were_given(lopsided, monkeypatch):
-    starts, start = [], survey.Survey.start
+    starts, start = [], launching.Launcher.start
 
     def record(self, given, number, *purpose):
         chain = start(self, given, number, *purpose)
-        if purpose[:1] == (survey.AGAIN,):
+        if purpose[:1] == (launching.AGAIN,):
             starts.append(float(chain.state["u"]))
         return chain
 
-    monkeypatch.setattr(survey.Survey, "start", record)
+    monkeypatch.setattr(launching.Launcher, "start", record)
     fit, said = told(lopsided, 100, init={"u": 0.25}, chains=8)
     assert said.keys() == {"restart"} and set(starts) == {0.25} and (fit["x"] > 0).all()
+
+
+def test_a_curve_is_brought_off_its_plateau():
+    """At any moderate start the rate is so high that the curve is flat over all the data."""
+    text = """model {
+      for (i in 1:8) { y[i] ~ dnorm(top * (1 - exp(-exp(speed) * x[i])), tau) }
+      top ~ dnorm(0, 1.0E-4)  speed ~ dnorm(0, 1.0E-4)  tau ~ dgamma(0.001, 0.001)
+    }"""
+    x = 1000 * np.arange(1, 9)
+    y = np.random.default_rng(1).normal(50 * (1 - np.exp(-x / 3000)), 0.2)
+    sampler = gg.parse_bugs(text, {"x": x, "y": y}).compile()
+    for seed in range(4):
+        fit, said = told(sampler, 100, seed=seed)
+        assert said.keys() <= {"restart"}
+        assert np.abs(np.median(fit["speed"], axis=1) + np.log(3000)).max() < 0.1
 
 
 def test_a_narrow_high_mode_does_not_drive_out_a_broad_low_one():
@@ -193,7 +210,7 @@ def test_a_seed_gives_the_same_run_however_it_is_made(lopsided, case, tmp_path, 
     with ThreadPoolExecutor(2) as pool:
         assert_alike(executor=pool)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(survey._Search, "_several_modes", interrupt)
+        patch.setattr(search.Search, "_several_modes", interrupt)
         told(sampler, chains=8, checkpoint=tmp_path)
     told(sampler, 100, chains=8, checkpoint=tmp_path)
     assert_alike(checkpoint=tmp_path, cores=2)

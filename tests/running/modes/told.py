@@ -6,6 +6,7 @@ import gibbsgraph as gg
 
 KINDS = {
     "restart": "started again",
+    "leap out": "Leaps to the better mode",
     "trapped": "mode of far less weight",
     "modes": "shares do not show the modes' weights",
     "leaps": "Every chain leaps",
@@ -26,6 +27,6 @@ def told(model, draws=500, **settings):
         warnings.simplefilter("always")
         fit = sampler.sample(draws, **{"warmup": 400, "seed": 1, "progress": False} | settings)
     for each in caught:
-        if sort_out([str(each.message)]).keys() - {"restart"}:
+        if sort_out([str(each.message)]).keys() - {"restart", "leap out"}:
             assert each.category is gg.ConvergenceWarning
     return fit, sort_out([str(each.message) for each in caught])
