@@ -1,5 +1,6 @@
 """A random model in its three forms, and the two ways to get one."""
 
+import networkx as nx
 import numpy as np
 from hypothesis import reject
 from hypothesis import strategies as st
@@ -122,6 +123,14 @@ class Case:
 
     def offset(self, node, language=None):
         return node.base if (language or self.language) == "bugs" else 0
+
+    def related(self, name):
+        """The names of the nodes that a path of statements joins to this one."""
+        graph = nx.Graph()
+        graph.add_nodes_from(node.name for node in self.nodes)
+        for each in (*self.nodes, *self.ties):
+            graph.add_edges_from([(each.name, read) for read in each.reads if read in graph])
+        return nx.node_connected_component(graph, name)
 
     def completed(self, state):
         """A batch of states, with what is seen and what is computed filled in."""

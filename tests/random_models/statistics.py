@@ -66,6 +66,8 @@ class Statistics:
         squares = [(k, k) for k in range(len(self.elements))]
         self.pairs = np.array(squares + pairs[:_MOST_PAIRS])
         labels = [f"{node.name}[{place}]" for node, place in self.elements]
+        owners = [node for node, _ in self.elements]
+        self.nodes = [*owners, *(owners[a] for a, _ in self.pairs), *owners * len(_LEVELS)]
         self.names = [
             *(f"the score of {label}" for label in labels),
             *(f"the product of the scores of {labels[a]} and {labels[b]}" for a, b in self.pairs),

@@ -41,7 +41,8 @@ def test_conditionals_match_scipy_and_code_stays_in_bounds(case):
 
 def test_the_themes_reach_every_pass_and_every_kind_of_update():
     """If this fails for a new pass or update, add a theme that calls on it."""
-    missing = {*PASS_NAMES, *(kind.__name__ for kind in WRITERS)} - {"Custom"}
+    unscheduled = {"Custom", "LogDensity"}  # the user's own function, and no move at all
+    missing = {*PASS_NAMES, *(kind.__name__ for kind in WRITERS)} - unscheduled
     for number, theme in itertools.product(range(12), THEMES):
         with suppress(ModelError):  # a model that is refused reaches nothing
             missing.difference_update(*Trial(numbered_case(number, theme)).reached())

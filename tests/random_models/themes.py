@@ -160,7 +160,10 @@ def many_labels(g, rows):
     """Labels that are drawn in one pass with the sums for the nodes that they select."""
     g.eager, rows, options = True, 18, g.pick([2, 3])
     label = g.read(g.new("categorical", g.weights(0, options), rows=rows, options=options))
-    name, prior = g.pick([("normal", ("normal", 0.0, 0.3)), ("poisson", ("gamma", 2.0, 0.7))])
+    centres = g.given(1.0 + 3 * np.arange(options))  # apart, so that labels do not switch
+    name, prior = g.pick(
+        [("normal", ("normal", centres, 2.0)), ("poisson", ("gamma", centres, 1.0))]
+    )
     observe(g, name, rows, [g.lookup(g.new(*prior, rows=options), label)])
 
 
@@ -174,7 +177,7 @@ def topics(g, rows):
 def lattice(g, rows):
     """Two-valued cells on a grid, with a pull between neighbours."""
     cells = np.arange(400).reshape(g.pick([(20, 20), (10, 40)]))
-    node = g.new("bernoulli", g.expression("probability", 0), rows=cells.size)
+    node = g.new("bernoulli", g.pick([0.5, 0.3]), rows=cells.size)
     pull = times(-0.3, combine(*f.MINIMUM, g.expression("positive", 0), number(1.5)))
     for a, b in ((cells[1:], cells[:-1]), (cells[:, 1:], cells[:, :-1])):
         gap = minus(*(g.lookup(node, g.given(end.ravel())) for end in (a, b)))

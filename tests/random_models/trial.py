@@ -4,6 +4,7 @@ A comparison that looks bad is repeated with new seeds at eight times the length
 mismatch only if it looks bad again: a fault grows with the length, and bad luck does not.
 """
 
+import re
 import traceback
 import warnings
 from dataclasses import dataclass
@@ -102,7 +103,7 @@ class Trial:
                 continue
             moving = [step for step in steps if names[0] in step.nodes]
             if key == "updates":
-                assert {step.kind for step in moving} <= {"slice", "forward"}, (options, steps)
+                assert {step.kind for step in moving} <= {"slice", "forward", "jump"}, steps
                 assert all(s.nodes == (names[0],) for s in moving if s.kind == "slice"), steps
             else:
                 assert any(set(names[:2]) <= set(step.nodes) for step in moving), (options, steps)
@@ -184,19 +185,29 @@ class Trial:
             scores = np.abs(a - b) / error
             if scores.max() < limit:
                 if error.max() <= _ROUGH:
-                    return Verdict(check, "agrees")
-                warning = self._warning(variants, [length])
+                    return Verdict(check, "agrees", "".join(self.run(variants[0], 1).warnings[:1]))
+                warning = self._warning(variants, [length], self.statistics.nodes[error.argmax()])
                 return Verdict(check, f"too rough, {'warned' if warning else 'silent'}", warning)
         worst = scores.argmax()
         name = self.statistics.names[worst]
         detail = f"{name} is {a[worst]:.4f} and should be {b[worst]:.4f}, z = {scores[worst]:.1f}"
-        if warning := self._warning(variants, [1, LONGER]):
+        if warning := self._warning(variants, [1, LONGER], self.statistics.nodes[worst]):
             return Verdict(check, "mismatch, warned", f"{detail}. {warning}")
         return Verdict(check, "mismatch, silent", detail)
 
-    def _warning(self, variants, lengths):
-        """A warning from a sweep that gave one at each of these lengths, or nothing."""
+    def _warning(self, variants, lengths, node):
+        """A warning that bears on the node, from a sweep that gave one at each of these lengths."""
+        related = self.case.related(node.name)
         for variant in variants:
-            if all(self.run(variant, length).warnings for length in lengths):
-                return f"The {variant} sweep warned: {self.run(variant, 1).warnings[0][:120]}"
+            found = [
+                [text for text in self.run(variant, length).warnings if self._about(text, related)]
+                for length in lengths
+            ]
+            if all(found):
+                return f"The {variant} sweep warned: {found[0][0][:120]}"
         return ""
+
+    def _about(self, warning, names):
+        """A warning that names only other nodes excuses nothing."""
+        named = set(re.findall(r"\w+", warning)) & {node.name for node in self.case.nodes}
+        return not named or bool(named & names) or "and others" in warning
