@@ -45,6 +45,7 @@ THEMES = {
         structures.zero_tables,
         structures.moving_support,
         structures.hidden_sum,
+        structures.tight_sum,
         structures.seen_tally,
         structures.change_point,
         structures.long_count,

@@ -239,6 +239,17 @@ def hidden_sum(g, rows):
         show(g, total)
 
 
+def tight_sum(g, rows):
+    """Counts whose sum is seen with a small error, or is pressed against a bound."""
+    rows = min(rows, 2)
+    total = plus(*(g.read(g.node(g.pick(["count", "count", "binary"]), (rows,))) for _ in range(2)))
+    total = plus(total, g.read(g.new("poisson", 3.0, rows=rows)))
+    if g.chance(0.7):
+        _noisy(g, total, rows, g.pick([0.01, 0.3]))
+    else:
+        show(g, g.new("binomial", 0.98, total, rows=rows))
+
+
 def seen_tally(g, rows):
     """Flags whose running count is seen exactly at its end, so that none can change alone."""
     rows, name = min(max(rows, 3), _LONGEST_SERIES), g.name("s")
@@ -255,7 +266,8 @@ def seen_tally(g, rows):
 def change_point(g, rows):
     """One change among hundreds of rows. The data may have three, which gives local modes."""
     rows, name = g.pick([300, 1000, 120]), g.pick(["normal sd", "poisson"])
-    place, time = g.read(g.new("range", rows)), np.arange(rows)
+    priors = [("range", rows), ("range", rows), ("between", 0, rows), ("geometric", 3 / rows)]
+    place, time = g.read(g.new(*g.pick(priors))), np.arange(rows)
     levels = [number(1.0), number(2.0)]
     if rows < 1000 and g.chance(0.5):
         levels = [g.read(g.new("gamma", 20 * k, 20.0)) for k in (1.0, 2.0)]
