@@ -12,6 +12,7 @@ from gibbsgraph.codegen.fusion import write_fused_labels
 from gibbsgraph.codegen.gaussian import write_gaussian_block, write_interweaving
 from gibbsgraph.codegen.grids import write_grid
 from gibbsgraph.codegen.jumps import write_jump
+from gibbsgraph.codegen.level_jumps import write_level_jump
 from gibbsgraph.codegen.log_density import LogDensity, write_log_density
 from gibbsgraph.codegen.long_ranges import write_range_draw, write_range_search
 from gibbsgraph.codegen.sum_moves import write_sum_moves
@@ -23,6 +24,7 @@ from gibbsgraph.schedule.fusion import FusedLabels
 from gibbsgraph.schedule.gaussian.updates import GaussianBlock, Interweaving
 from gibbsgraph.schedule.grids import GridEnumeration
 from gibbsgraph.schedule.jumps import Jump
+from gibbsgraph.schedule.level_jumps import LevelJump
 from gibbsgraph.schedule.long_ranges import RangeDraw, RangeSearch
 from gibbsgraph.schedule.paths import PathDraw
 from gibbsgraph.schedule.sum_moves import SumMoves
@@ -39,6 +41,7 @@ WRITERS: dict[type[updates.Update], Callable[[Emitter, Any], None]] = {
     FusedLabels: write_fused_labels,
     GridEnumeration: write_grid,
     Jump: write_jump,
+    LevelJump: write_level_jump,
     LogDensity: write_log_density,
     PathDraw: write_path,
     RangeDraw: write_range_draw,

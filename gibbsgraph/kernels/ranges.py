@@ -96,11 +96,17 @@ def spread_candidates(
 
 
 @kernel
+def propose_anywhere(rng: Stream, lower: float, upper: float) -> float:
+    value: float = lower + math.floor(uniform(rng) * (upper - lower + 1.0))
+    return value
+
+
+@kernel
 def propose_whole(rng: Stream, current: float, lower: float, upper: float) -> float:
     """A symmetric proposal: any value in a finite range, or a step of heavy-tailed length."""
     count = upper - lower + 1.0
     if count <= _SHORT_RANGE or (count < _LONGEST_STEP and uniform(rng) < 0.5):
-        return lower + math.floor(uniform(rng) * count)
+        return propose_anywhere(rng, lower, upper)
     step = float(math.floor(min(uniform(rng) ** -1.5, _LONGEST_STEP)))
     return current + step if uniform(rng) < 0.5 else current - step
 

@@ -95,7 +95,7 @@ def _finite(expr: Expr, place: Demand, spans: Spans) -> Iterator[Demand]:
         factors = args[0].args if is_op(args[0], "multiply") else args
         signed = [factor for factor in factors if not bounds(factor).positive]
         if len(signed) == 1 and is_op(signed[0], "add") and bounds(signed[0]).whole:
-            yield replace(place, test=build.less(0, signed[0]))
+            yield from _compared(build.less(0, signed[0]), place)
     elif is_op(expr, "weigh"):
         yield from _finite(args[1], place.under(args[0]), spans)
         if args[0].reads and not args[1].reads:
@@ -150,6 +150,10 @@ def _holds(expr: Expr, place: Demand) -> Iterator[Demand]:
             yield from _holds(expr.body, place.within(expr))
     elif is_op(expr, "add") and _is_test(complement := build.negated(expr) + 1):
         yield from _fails(complement, place)
+    elif _is_test(expr) and (
+        is_op(expr, "modulo") or (isinstance(expr, Ref) and expr.variable.constant)
+    ):
+        yield replace(place, test=Op("equal", (expr, TRUE)))
 
 
 def _fails(expr: Expr, place: Demand) -> Iterator[Demand]:
@@ -185,11 +189,25 @@ def _are_tests(exprs: tuple[Expr, ...]) -> bool:
     return all(is_op(expr, *build.TRUTH_OPERATORS) for expr in exprs)
 
 
+def _all_needed(total: Expr, least: float, name: str) -> list[tuple[float, Expr]]:
+    """The signed tests in a sum of tests, if the comparison leaves it only its greatest value."""
+    parts = [build.split_number(arg) for arg in total.args if not isinstance(arg, Const)]
+    if not is_op(total, "add") or not _are_tests(tuple(part for _, part in parts)):
+        return []
+    size = bounds(total)
+    return parts if size.whole and least + (name == "less") == size.high else []
+
+
 def _compared(test: Expr, place: Demand) -> Iterator[Demand]:
     """A comparison, with any test, extreme, absolute value or square on one side undone."""
     assert isinstance(test, Op)
     left, right = test.args
     inner = replace(place, written=None)
+    for least, total in [(left, right), (right, left)][: 1 + (test.name == "equal")]:
+        if isinstance(least, Const) and (tests := _all_needed(total, least.value, test.name)):
+            for sign, part in tests:
+                yield from _holds(part, inner) if sign > 0 else _fails(part, inner)
+            return
     if test.name == "equal":
         if right is build.call("floor", left) or left is build.call("floor", right):
             return

@@ -74,11 +74,17 @@ class Jump(Update):
         )
 
 
+def swept_draws(draft: Draft) -> list[Draw]:
+    """The unknowns that the sweep moves, whether or not they have their updates yet."""
+    names = {name for update in draft.sweep() for name in update.nodes}
+    waiting = {*draft.open, *(draw for block in draft.requested for draw in block)}
+    return [draw for draw in draft.joint.unknowns if draw in waiting or draw.name in names]
+
+
 def add_jumps(draft: Draft) -> None:
     joint, placed = draft.joint, draft.sweep()
-    names = {name for update in placed for name in update.nodes}
     waiting = {*draft.open, *(draw for block in draft.requested for draw in block)}
-    draws = [draw for draw in joint.unknowns if draw in waiting or draw.name in names]
+    draws = swept_draws(draft)
     exact = [set(u.nodes) for u in placed if isinstance(u, Elimination | StateList | PathDraw)]
     holds = find_holds(joint, draws)
     firm = [
@@ -87,7 +93,8 @@ def add_jumps(draft: Draft) -> None:
         if hold.grip > Grip.LOOSE and not any(_frees(nodes, hold, draws) for nodes in exact)
     ]
     sources = {source for equality in find_equalities(joint) for source in equality.sources}
-    ties = find_ties(joint, draws) if firm or sources else []
+    # A tie that got no joint move has been warned of.
+    ties = find_ties(joint, draws) if firm or draft.warnings else []
     untied = [s for tie in ties if set(tie.draws) <= waiting for s in tie.sources]
     partners = _partners(joint, draws, sources, untied)
     if firm or partners:

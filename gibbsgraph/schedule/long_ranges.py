@@ -28,6 +28,7 @@ from gibbsgraph.algebra.nodes import (
 from gibbsgraph.algebra.operators import operator
 from gibbsgraph.conjugacy.conditional import log_kernel
 from gibbsgraph.conjugacy.kernel import Kernel
+from gibbsgraph.conjugacy.scalar_rules import MOST_OPTIONS
 from gibbsgraph.conjugacy.totals import ChildLists
 from gibbsgraph.distributions.discrete import FINITE
 from gibbsgraph.graph.sites import Site
@@ -35,7 +36,8 @@ from gibbsgraph.ir.statements import Draw
 from gibbsgraph.schedule.cells import listed_values
 from gibbsgraph.schedule.demands import stepped
 from gibbsgraph.schedule.draft import Draft
-from gibbsgraph.schedule.jumps import jump
+from gibbsgraph.schedule.jumps import jump, swept_draws
+from gibbsgraph.schedule.level_jumps import level_jump
 from gibbsgraph.schedule.lineage import Lineage
 from gibbsgraph.schedule.staircases import Rows, split_rows
 from gibbsgraph.schedule.tables import Unsuited
@@ -141,6 +143,10 @@ def _plan_whole(draft: Draft, draw: Draw) -> None:
             draft.claim([draw], exact)
         else:
             draft.add([draw], _search(kernel, exact.count))
+        long = exact.count > MOST_OPTIONS or exact.staircases
+        rugged = long and interval.finite and kernel.leftovers
+        if rugged and (both := level_jump(draft.joint, draw, swept_draws(draft))):
+            draft.add([draw], both)
 
 
 def _may_leave_range(update: RangeDraw) -> bool:

@@ -110,7 +110,7 @@ def _by_zeros(
     draw: Draw, jumping: Set[Variable], listed: Set[Variable], spans: Spans
 ) -> Iterator[Hold]:
     """A rate or a probability that can be exactly 0 or 1 rules out some of a child's values."""
-    logs = []
+    logs: list[Expr] = []
     if draw.family is CATEGORICAL or draw.family.structure == "simplex":
         logs = [Op("log", (as_array(draw.parameters[0]).body,))]
     elif draw.family.discrete:

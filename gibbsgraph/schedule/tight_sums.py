@@ -23,6 +23,7 @@ from gibbsgraph.schedule.demands import find_demands
 from gibbsgraph.schedule.discrete import names_of
 from gibbsgraph.schedule.draft import Draft
 from gibbsgraph.schedule.equalities import Equality, gap_form
+from gibbsgraph.schedule.jumps import swept_draws
 from gibbsgraph.schedule.moving_supports import jumping_variables
 from gibbsgraph.schedule.spans import Spans
 from gibbsgraph.schedule.sum_moves import SumMoves, sum_moves, unnested
@@ -41,9 +42,9 @@ def trade_within_tight_sums(draft: Draft) -> None:
     stored = jumping_variables(joint) & {statement.variable for statement in joint.stored}
     variables = {draw.variable for draw in counts}
     kept = {source for u in draft.sweep() if isinstance(u, SumMoves) for source in u.kept}
+    passed_over = {*swept_draws(draft), *kept}
     for term in joint.terms:
-        latent = isinstance(term.statement, Draw) and not term.statement.variable.constant
-        if latent or term.statement in kept or not term.reads & (variables | stored):
+        if term.statement in passed_over or not term.reads & (variables | stored):
             continue
         sums = [
             _sum_in_rows(term, *found)

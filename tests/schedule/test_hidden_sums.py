@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import gibbsgraph as gg
-from tests.proofs import assert_mean, sample
+from gibbsgraph.algebra.nodes import ZERO
+from gibbsgraph.schedule import sum_moves
+from tests.proofs import assert_joint_distribution, assert_mean, sample
 from tests.schedule.exact import assert_exact, flattened, frozen_warnings, listing
 
 BOTH = pytest.mark.parametrize("optimize", [True, False])
@@ -13,7 +15,7 @@ BOTH = pytest.mark.parametrize("optimize", [True, False])
 
 def quiet(model, optimize=True, draws=3000, **settings):
     assert model.compile(optimize=optimize)._runner.schedule.warnings == []
-    return sample(model, draws, compiled={"optimize": optimize}, **settings)
+    return sample(model, draws, chains=2, compiled={"optimize": optimize}, **settings)
 
 
 @BOTH
@@ -27,6 +29,8 @@ SEVEN = {
     "c ~ dbin(1, a + b)\n y ~ dsum(c)": 7,
     "y ~ dbin(1, 2 * a + 2 * b)": 14,
     "y ~ dbern(step(a + b - 7) * step(7 - a - b))": 1,
+    "y ~ dbern(step(a + b - 7) + step(7 - a - b) - 1)": 1,
+    "y ~ dbern(step(a + b - 7) - step(a + b - 8))": 1,
     "y ~ dbern(0.5 * equals(a + b, 7))": 1,
     "y ~ dbern(1 - equals(a + b, 7))": 0,
     "y ~ dbern(a + b != 7)": 0,
@@ -137,6 +141,29 @@ def noisy_sums():
         a, b = gg.Poisson("a", gg.Gamma("r", 3, rate=1), size=2), gg.Poisson("b", [1.0, 4.0])
         gg.Normal("y", a + 2 * b, sd=0.3, observed=[3.0, 9.0])
     return model
+
+
+def test_joint_distribution_of_trades_within_a_tight_sum(monkeypatch):
+    assert_joint_distribution(noisy_sums(), "sum-preserving")
+    real = sum_moves.without_tests
+    monkeypatch.setattr(
+        sum_moves,
+        "without_tests",
+        lambda term, given: real(
+            term, {term.log_density: ZERO} if term.statement.name == "b" else given
+        ),
+    )
+    with pytest.raises(AssertionError):
+        assert_joint_distribution(noisy_sums(), "sum-preserving")
+
+
+def test_flags_whose_parity_is_seen():
+    with gg.Model() as model:
+        gg.Bernoulli("odd", gg.sum(gg.Bernoulli("z", np.linspace(0.05, 0.3, 11))) % 2, observed=1)
+    p = np.linspace(0.05, 0.3, 11)
+    even_gap = np.prod(1 - 2 * p)
+    exact = p * (1 + even_gap / (1 - 2 * p)) / (1 - even_gap)
+    assert_mean(quiet(model, draws=300, warmup=10)["z"], exact)
 
 
 def test_a_sum_that_is_seen_with_a_small_error():

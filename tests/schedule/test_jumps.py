@@ -27,7 +27,7 @@ def mean_of(values, weights):
 def quiet(model, optimize=True, draws=2000, **options):
     compiled = {"optimize": optimize, **options}
     assert model.compile(**compiled)._runner.schedule.warnings == []
-    return sample(model, draws, compiled=compiled)
+    return sample(model, draws, chains=2, warmup=300, compiled=compiled)
 
 
 def disjoint():

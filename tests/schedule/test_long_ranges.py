@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import gibbsgraph as gg
-from gibbsgraph.codegen import long_ranges
+from gibbsgraph.codegen import level_jumps, long_ranges
 from gibbsgraph.schedule.long_ranges import RangeDraw
 from tests.proofs import assert_joint_distribution, assert_mean, sample
 
@@ -178,6 +178,50 @@ def test_an_index_that_only_an_unlikely_value_puts_out_of_range():
     k = np.arange(80)
     logs = stats.binom.logpmf(k, 500, 0.01) + stats.norm.logpdf(1, table, 0.5)
     assert_weights(sample(model, 1000, init={"k": 5})["k"], k, logs)
+
+
+@BOTH
+@pytest.mark.parametrize("mean", ["ifelse(i < k, a, b)", "c[1 + step(i - k)]", "a + b * (i >= k)"])
+def test_modes_that_differ_in_their_levels_too(optimize, mean):
+    y, k = shifts([150, 220, 330, 400], seed=3), np.arange(1, 401)
+    priors = (
+        "for (j in 1:2) { c[j] ~ dnorm(0, 1) }"
+        if "c[" in mean
+        else "a ~ dnorm(0, 1)\n b ~ dnorm(0, 1)"
+    )
+    text = f"""model {{ k ~ dcat(p)\n {priors}
+      for (i in 1:400) {{ y[i] ~ dnorm({mean}, 1) }} }}"""
+    after = k >= k[:, None]
+    design = np.stack([~after | ("+ b" in mean), after], axis=-1) * 1.0
+    precision, pull = np.eye(2) + design.mT @ design, y @ design
+    fitted = (pull * np.linalg.solve(precision, pull[..., None])[..., 0]).sum(axis=1)
+    weights = special.softmax((fitted - np.linalg.slogdet(precision)[1]) / 2)
+    model = gg.parse_bugs(text, data={"y": y, "p": np.ones(400)})
+    early = sample(model, 2000, compiled={"optimize": optimize})["k"] < 250
+    assert early.any(axis=1).all()
+    assert_mean(early, weights[k < 250].sum())
+
+
+def rates():
+    with gg.Model() as model:
+        before = gg.Data("i", np.arange(20)) < gg.DiscreteUniform("k", 0, 20)
+        rate = gg.where(before, gg.Gamma("a", 2, rate=1), gg.Gamma("b", 1, rate=0.2))
+        gg.Poisson("y", rate, observed=np.zeros(20))
+    return model
+
+
+def test_joint_distribution_of_a_jump_with_levels(monkeypatch):
+    assert_joint_distribution(rates(), "jump")
+    real = level_jumps._Writer._place
+
+    def without_the_jacobian(self, attempt):
+        total = real(self, attempt)
+        self.code.line(f"{total} = 0.0 if {total} > -inf else -inf")
+        return total
+
+    monkeypatch.setattr(level_jumps._Writer, "_place", without_the_jacobian)
+    with pytest.raises(AssertionError):
+        assert_joint_distribution(rates(), "jump")
 
 
 def regimes(rows=20, top=250):
