@@ -17,7 +17,8 @@ from gibbsgraph.kernels.abi import Integers, Reals, kernel
 from gibbsgraph.kernels.machine import out_of_line
 
 END_WORDS, SLOT_WORDS, RULE_WORDS = 4, 6, 5
-KIND, OPTIONS, FIRST_USE, NEXT_WAITING, NEXT_CHANGED, SUPPORTED = range(SLOT_WORDS)
+KIND, OPTIONS, FIRST_USE, NEXT_WAITING, NEXT_CHANGED, CHANGED_BEFORE = range(SLOT_WORDS)
+SUPPORTED = OPTIONS  # of an option's slot, while a table is revised
 CONFLICT, LAST_WAITING = KIND, OPTIONS  # of slot 0
 REAL, WHOLE, REAL_UNKNOWN = range(3)
 # A rule is its operation, its result and three arguments. A table's result is its place in `lists`.

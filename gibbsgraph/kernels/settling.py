@@ -9,6 +9,7 @@ from math import inf
 from gibbsgraph.kernels.abi import Integers, Reals, kernel
 from gibbsgraph.kernels.machine import out_of_line
 from gibbsgraph.kernels.narrowing import (
+    CHANGED_BEFORE,
     CONFLICT,
     END_WORDS,
     FIRST_USE,
@@ -21,6 +22,7 @@ from gibbsgraph.kernels.narrowing import (
     REAL_UNKNOWN,
     RULE_WORDS,
     SLOT_WORDS,
+    TABLE,
     WHOLE,
     is_possible,
     narrow,
@@ -57,10 +59,21 @@ def _close(ends: Reals, slots: Integers, keep: int) -> int:
 
 
 @kernel
+def _is_stale(slots: Integers, rules: Integers, rule: int, turn: int) -> int:
+    """Whether one of a rule's slots has changed in this pass or the last."""
+    at = RULE_WORDS * rule
+    for place in range(2 if rules[at] == TABLE else 1, RULE_WORDS):
+        words = SLOT_WORDS * rules[at + place]
+        if slots[words + NEXT_CHANGED] >= 0 or slots[words + CHANGED_BEFORE] == turn:
+            return 1
+    return 0
+
+
+@kernel
 def _narrow_all(
     ends: Reals, slots: Integers, rules: Integers, lists: Integers, stages: Integers, count: int
 ) -> int:
-    """Pass over the stages from last to first and back, until nothing changes.
+    """Pass over the stages from first to last and back, until nothing changes.
 
     A stage is a run of rules in which arguments come before results. A rule that cannot hold is
     dropped, so that it is the one to be reported. Gives the number of those.
@@ -72,12 +85,17 @@ def _narrow_all(
             first, length = stages[stage], stages[stage + 1] - stages[stage]
             for k in range(2 * length - 1):
                 rule = first + min(k, 2 * length - 2 - k)
-                revise(ends, slots, rules, lists, rule)
+                if turn == 0 or _is_stale(slots, rules, rule, turn):
+                    revise(ends, slots, rules, lists, rule)
                 if slots[CONFLICT]:
                     rules[RULE_WORDS * rule], slots[CONFLICT] = NONE, 0
                     dropped += 1
         if slots[NEXT_CHANGED] == 0:
             break
+        slot = slots[NEXT_CHANGED]
+        while slot > 0:
+            slots[SLOT_WORDS * slot + CHANGED_BEFORE] = turn + 1
+            slot = slots[SLOT_WORDS * slot + NEXT_CHANGED]
         _close(ends, slots, 1)
     return dropped
 

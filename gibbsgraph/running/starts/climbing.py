@@ -6,11 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gibbsgraph.algebra import build
+from gibbsgraph.algebra.bounds import always
+from gibbsgraph.algebra.evaluate import Evaluator, shape_of
+from gibbsgraph.algebra.nodes import ZERO, Array, Symbol, Variable, is_op
+from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.algebra.sums import conjuncts
 from gibbsgraph.graph.joint import Term
 from gibbsgraph.graph.reads import find_reads
 from gibbsgraph.ir.statements import Draw
-from gibbsgraph.running.starts.faults import measure
-from gibbsgraph.running.starts.trial import Layout, Trial, Values
+from gibbsgraph.running.starts.trial import Layout, State, Trial, Values
 from gibbsgraph.running.starts.uses import MOST_ALONE
 
 _STEPS = 30  # a step may double each time, so these cross nine orders of magnitude
@@ -62,6 +67,42 @@ def _share(
     return term, rows[own], places[own] // count
 
 
+class _Scorer:
+    """Calling it sums a term's rows for each member, as one variable of the state changes.
+
+    An impossible row scores less the further it is from possible, so that a climb can leave it.
+    """
+
+    def __init__(
+        self, term: Term, variable: Variable, state: State, rows: Values, owners: Values
+    ) -> None:
+        self._state, self._owners = state, owners
+        places = np.unravel_index(rows, shape_of(term.domain)) if term.domain else ()
+        self._symbols: dict[Symbol, Values] = dict(zip(term.domain, places, strict=True))
+        tests = [t for c in term.conditions if not c.indices for t in conjuncts(c.test)]
+        score = term.log_density
+        for test in (test for test in tests if variable in test.reads and not always(test)):
+            gap = test.args[0] - test.args[1] if is_op(test, "less", "less_equal") else ZERO
+            score = build.where(test, score, -_IMPOSSIBLE * (1 + build.call("log1p", gap)))
+        # What the variable has no part in is worked out once.
+        value, parts = Evaluator(dict(self._symbols), state), {}
+        for node in score.walk():
+            for part in node.args if variable in node.reads else ():
+                is_scalar = part.args and not isinstance(part, Array)
+                if is_scalar and variable not in part.reads and part.free <= set(term.domain):
+                    parts[part] = Symbol("part")
+        self._symbols |= {symbol: value(part) for part, symbol in parts.items()}
+        self._score = substitute(score, parts)
+
+    def __call__(self, going: Values) -> Values:
+        live = np.flatnonzero(going[self._owners])
+        needed = ((symbol, self._symbols[symbol]) for symbol in self._score.free)
+        symbols = {symbol: each[live] if each.ndim else each for symbol, each in needed}
+        scores = np.broadcast_to(Evaluator(symbols, self._state)(self._score), live.shape)
+        scores = np.where(np.isfinite(scores), scores, -_IMPOSSIBLE)
+        return np.bincount(self._owners[live], scores, len(going))
+
+
 def climb(trial: Trial, team: Team, scatter: Values) -> Values:
     """Each member that finds a peak ends `scatter` of its widths from it. Gives a mask of those.
 
@@ -71,15 +112,13 @@ def climb(trial: Trial, team: Team, scatter: Values) -> Values:
     draw, members, interval = team.draw, team.members, team.draw.variable.interval
     values, whole = trial.read(draw).copy(), draw.family.discrete
 
+    scorers = [_Scorer(term, draw.variable, trial.state, *rest) for term, *rest in team.rows]
+
     def height(x: Values) -> Values:
+        """Right only for the members that are still going."""
         values.reshape(-1)[members] = x
         trial.write(draw, values)
-        total = np.zeros(len(x))
-        for term, rows, owners in team.rows:
-            faults = measure(term, trial.state)
-            scores = np.where(faults.count > 0, -_IMPOSSIBLE * faults.penalty, faults.densities)
-            total += np.bincount(owners, scores[rows], len(x))
-        return total
+        return sum((scorer(going) for scorer in scorers), np.zeros(len(x)))
 
     def moved(x: Values, step: Values, share: float) -> Values:
         if whole:
@@ -89,8 +128,8 @@ def climb(trial: Trial, team: Team, scatter: Values) -> Values:
         )
 
     x = start = values.reshape(-1)[members]
-    level, gap = height(x), np.maximum(np.abs(x), 1) / 32
     going = np.isnan(trial.kept(draw).reshape(-1)[members])
+    level, gap = height(x), np.maximum(np.abs(x), 1) / 32
     peaked, width = np.zeros(len(x), bool), np.zeros(len(x))
     with np.errstate(all="ignore"):
         for _ in range(_STEPS):

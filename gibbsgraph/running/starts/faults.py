@@ -23,16 +23,11 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class Faults:
-    """By flat row of a term: how many of its demands fail, by how much, and its log density."""
+    """By flat row of a term: how many of its demands fail, and by how much in all."""
 
     count: NDArray[Any]
     gap: NDArray[Any]
-    densities: NDArray[Any]
-
-    @property
-    def log_density(self) -> float:
-        with np.errstate(all="ignore"):
-            return float(self.densities.sum())
+    log_density: float
 
     @property
     def penalty(self) -> NDArray[Any]:
@@ -80,7 +75,8 @@ def measure(term: Term, state: State) -> Faults:
                         )
                 for sums, amount in ((count, broken), (gap, broken * size)):
                     sums += np.broadcast_to(amount, shape_of(indices)).reshape(rows, -1).sum(axis=1)
-    return Faults(count, gap, density)
+    with np.errstate(all="ignore"):
+        return Faults(count, gap, float(density.sum()))
 
 
 def explain_fault(program: Program, term: Term, state: State) -> str:

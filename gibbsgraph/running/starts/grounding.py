@@ -9,7 +9,19 @@ import numpy as np
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.evaluate import Evaluator, State
-from gibbsgraph.algebra.nodes import Apply, Const, Expr, Index, Op, Reduce, Ref, Symbol, Variable
+from gibbsgraph.algebra.nodes import (
+    ZERO,
+    Apply,
+    Const,
+    Expr,
+    Index,
+    Op,
+    Reduce,
+    Ref,
+    Symbol,
+    Variable,
+    is_op,
+)
 from gibbsgraph.algebra.rewrite import element
 from gibbsgraph.kernels import narrowing as code
 from gibbsgraph.running.starts.network import MOST_SLOTS, Network, TooLarge, Values
@@ -44,8 +56,10 @@ def _log(x: Expr) -> Expr:
 # The other operations, in terms of those that the kernels know.
 _SPELLINGS: dict[str, Callable[..., Expr]] = {
     "checked": lambda index, extent: index,
-    "not": lambda test: 1 - test,
-    "not_equal": lambda a, b: 1 - Op("equal", (a, b)),
+    "not": lambda test: (
+        Op("equal", test.args) if is_op(test, "not_equal") else Op("equal", (test, ZERO))
+    ),
+    "not_equal": lambda a, b: Op("equal", (Op("equal", (a, b)), ZERO)),
     "minimum": lambda a, b: -_call("maximum", -a, -b),
     "ceil": lambda x: -_call("floor", -x),
     "round": lambda x: _call("floor", x + 0.5),

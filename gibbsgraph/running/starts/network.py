@@ -77,6 +77,12 @@ class Network:
     def equate(self, left: Values, right: Values) -> None:
         self._add(code.EQUAL, self.true, (left, right), self._stage(left, right))
 
+    def listed_twin(self, slots: Values, options: Values) -> Values:
+        """New slots that equal these, and that a table can read."""
+        twins = self.slots(options[0], options[-1], code.WHOLE, self._stage(slots), options)
+        self.equate(twins, slots)
+        return twins
+
     def require(self, tests: Values) -> None:
         """Their values are 0 or 1, and must be 1."""
         self._facts[tests, 0] = np.minimum(self._facts[tests, 1], 1)

@@ -8,8 +8,8 @@ import numpy as np
 
 from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.evaluate import Evaluator, evaluate, grid, shape_of
-from gibbsgraph.algebra.interval import Interval
-from gibbsgraph.algebra.nodes import Expr, Index, Ref, Symbol, Variable
+from gibbsgraph.algebra.interval import BOOLEAN, Interval
+from gibbsgraph.algebra.nodes import Array, Expr, Index, Ref, Symbol, Variable
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.distributions.discrete import FINITE, Choice
 from gibbsgraph.ir.statements import Define, Draw
@@ -60,7 +60,10 @@ class _Problem:
         self._open = opened & {draw.variable for draw in self._draws}
         while fed := {s.variable for s in self._stored if s.value.reads & self._open} - self._open:
             self._open |= fed
-        self._whole = _whole_variables(self._stored, self._draws, trial.held)
+        self._whole = _staying_in(Interval(whole=True), self._stored, trial)
+        self._switches = _staying_in(BOOLEAN, self._stored, trial)
+        self._real = {draw.variable for draw in self._draws if not draw.family.discrete}
+        self._twins: dict[tuple[tuple[Index, ...], Expr], Values] = {}
         self._slots: dict[Variable, Values] = {}
         self._grounders: dict[tuple[Index, ...], Grounder] = {}
         self._options: dict[Variable, Values] = {}
@@ -138,7 +141,8 @@ class _Problem:
 
     def _slots_of(self, variable: Variable) -> Values:
         if variable not in self._slots:
-            trial, interval = self._trial, variable.interval
+            trial = self._trial
+            interval = BOOLEAN if variable in self._switches else variable.interval
             held = trial.held[variable].ravel().copy()
             kind = np.full(variable.size, code.WHOLE if variable in self._whole else code.REAL)
             for draw in self._draws:
@@ -150,11 +154,12 @@ class _Problem:
                         kind[elements] = code.REAL_UNKNOWN
                     elif draw.family is not FINITE:
                         kind[elements] = code.WHOLE
+            options = self._options.get(variable)
             if any(d.variable is variable and d.family is FINITE for d in self._draws):
-                self._list(variable, _MOST_ENTRIES // variable.size)
+                options = self._listing(variable, _MOST_ENTRIES // variable.size)
             least = max(interval.low, code.TINY) if interval.positive else interval.low
             low, high = (np.where(np.isnan(held), end, held) for end in (least, interval.high))
-            stages, options = trial.layout.stages[variable].ravel(), self._options.get(variable)
+            stages = trial.layout.stages[variable].ravel()
             slots = self._network.slots(low, high, kind, stages, options)
             self._slots[variable] = slots.reshape(variable.shape)
         return self._slots[variable]
@@ -173,38 +178,69 @@ class _Problem:
             return None
         return np.arange(math.ceil(interval.low), math.floor(interval.high) + 1.0)
 
-    def _list(self, variable: Variable, most: int) -> None:
-        if variable not in self._options and (values := self._listing(variable, most)) is not None:
-            self._options[variable] = values
+    def _is_switch(self, expr: Expr) -> bool:
+        """Whether it is 0 or 1 in every state."""
+        refs = (node for node in expr.walk() if isinstance(node, Ref))
+        interval = bounds(expr, {ref: BOOLEAN for ref in refs if ref.variable in self._switches})
+        return interval | BOOLEAN == BOOLEAN
 
-    def _table_cells(self, demand: Demand) -> list[Ref]:
+    def _cells(
+        self, expr: Expr, rows: set[Index], known: dict[Expr, list[Expr] | None]
+    ) -> list[Expr] | None:
+        """The unknown elements under it, but for a switch in place of each sum or recursion."""
+        if not expr.reads & self._open:
+            return []
+        if isinstance(expr, Ref) and expr.variable in self._open:
+            if self._proving and expr.variable in self._real:
+                return []  # it is left in doubt
+            fixed = expr.free <= rows and not any(arg.reads & self._open for arg in expr.args)
+            return [expr] if fixed else None
+        for arg in expr.args:
+            if arg not in known:
+                known[arg] = self._cells(arg, rows, known)
+        if all(known[arg] is not None for arg in expr.args):
+            return list(dict.fromkeys(cell for arg in expr.args for cell in known[arg] or ()))
+        is_scalar = not isinstance(expr, Array | Ref) and expr.free <= rows
+        return [expr] if is_scalar and self._is_switch(expr) else None
+
+    def _values_of(self, cell: Expr, most: int) -> Values | None:
+        if isinstance(cell, Ref) and cell.variable not in self._switches:
+            return self._listing(cell.variable, most)
+        return np.arange(2.0)
+
+    def _table_cells(self, demand: Demand) -> list[Expr]:
         """The cells over whose values a demand is tabulated; none if intervals serve it better."""
-        refs = [node for node in demand.test.walk() if isinstance(node, Ref)]
-        cells = [ref for ref in refs if ref.variable in self._open]
-        if self._proving:  # real values are left in doubt
-            real = {draw.variable for draw in self._draws if not draw.family.discrete}
-            cells = [cell for cell in cells if cell.variable not in real]
-        if len(cells) > _MOST_CELLS or not all(
-            cell.free <= set(demand.indices) and not any(a.reads & self._open for a in cell.args)
-            for cell in cells
-        ):
+        cells = self._cells(demand.test, set(demand.indices), {}) or []
+        if len(cells) > _MOST_CELLS or demand.test in cells:
             return []
         most = _MOST_ENTRIES // math.prod(shape_of(demand.indices))
         # A label has no order for an interval to make use of.
         labels = {d.variable for d in self._draws if isinstance(d.family, Choice)}
+        refs = (node for node in demand.test.walk() if isinstance(node, Ref))
         indexes = any(arg.reads & self._open for ref in refs for arg in ref.args)
         if not (indexes or labels & demand.test.reads or is_opaque(demand.test)):
             most = min(most, _SMALL_TABLE)
-        listings = [self._listing(cell.variable, most) for cell in cells]
+        listings = [self._values_of(cell, most) for cell in cells]
         if math.prod(math.inf if values is None else len(values) for values in listings) > most:
             return []
-        for cell in cells:
-            self._list(cell.variable, most)
+        for cell, values in zip(cells, listings, strict=True):
+            if isinstance(cell, Ref) and values is not None:
+                self._options[cell.variable] = values
         return cells
 
-    def _tabulate(self, demand: Demand, cells: list[Ref]) -> None:
-        rows, options = shape_of(demand.indices), [self._options[c.variable] for c in cells]
-        values = {cell: Symbol(cell.variable.name) for cell in cells}
+    def _listed(self, indices: tuple[Index, ...], cell: Expr) -> tuple[Values, Values]:
+        """A cell's slots and its options."""
+        slots = self._ground(indices, cell)
+        if isinstance(cell, Ref):
+            return slots, self._options[cell.variable]
+        if (indices, cell) not in self._twins:
+            self._twins[indices, cell] = self._network.listed_twin(slots, np.arange(2.0))
+        return self._twins[indices, cell], np.arange(2.0)
+
+    def _tabulate(self, demand: Demand, cells: list[Expr]) -> None:
+        rows = shape_of(demand.indices)
+        slots, options = zip(*(self._listed(demand.indices, cell) for cell in cells), strict=True)
+        values = {cell: Symbol("option") for cell in cells}
         symbols = grid(demand.indices, len(cells))
         symbols |= dict(zip(values.values(), np.ix_(*options), strict=True))
         test, state = substitute(demand.test, values), self._trial.state
@@ -216,19 +252,26 @@ class _Problem:
         allowed = np.broadcast_to(passed, rows + tuple(map(len, options)))
         allowed = allowed.reshape(math.prod(rows), -1)
         binding = ~allowed.all(axis=1)
-        slots = [np.broadcast_to(self._ground(demand.indices, c), rows).ravel() for c in cells]
-        self._network.tabulate([each[binding] for each in slots], allowed[binding])
+        bound = [np.broadcast_to(each, rows).ravel()[binding] for each in slots]
+        self._network.tabulate(bound, allowed[binding])
 
 
-def _whole_variables(stored: Sequence[Define], draws: Sequence[Draw], held: State) -> set[Variable]:
-    """The stored variables that are whole by induction: each step is, if those before it are."""
-    whole = {s.variable for s in stored}
-    whole -= {d.variable for d in draws if not d.family.discrete or d.family is FINITE}
-    whole = {v for v in whole if Interval.of(np.nan_to_num(held[v])).whole}
+def _staying_in(interval: Interval, stored: Sequence[Define], trial: Trial) -> set[Variable]:
+    """The stored variables that lie in an interval by induction: each step does, if earlier do."""
+
+    def fits(other: Interval) -> bool:
+        return other | interval == interval
+
+    inside = {s.variable for s in stored}
+    inside = {v for v in inside if fits(Interval.of(np.nan_to_num(trial.held[v])))}
+    for draw in trial.joint.unknowns:
+        lower, upper = map(bounds, draw.ends)
+        if not fits(Interval(lower.low, upper.high, draw.family.discrete and lower.whole)):
+            inside.discard(draw.variable)
     refs = [node for s in stored for node in s.value.walk() if isinstance(node, Ref)]
     while True:
-        known: dict[Expr, Interval] = {r: Interval(whole=True) for r in refs if r.variable in whole}
-        broken = {s.variable for s in stored if not bounds(s.value, known).whole} & whole
+        known: dict[Expr, Interval] = {ref: interval for ref in refs if ref.variable in inside}
+        broken = {s.variable for s in stored if not fits(bounds(s.value, known))} & inside
         if not broken:
-            return whole
-        whole -= broken
+            return inside
+        inside -= broken
