@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gibbsgraph.algebra import build
-from gibbsgraph.algebra.bounds import always
+from gibbsgraph.algebra.bounds import always, bounds
 from gibbsgraph.algebra.nodes import (
-    FALSE,
-    MINUS_INFINITY,
+    INFINITY,
     TRUE,
     Const,
     Expr,
@@ -75,9 +74,9 @@ def _needs(
     if (expr, indices, guard, finite) in seen:
         return
     seen.add((expr, indices, guard, finite))
-    if finite and expr is MINUS_INFINITY:
-        yield indices, guard, FALSE
     if not expr.reads:
+        if finite and guard.reads and not bounds(expr).finite:  # such as the log of a rate of 0
+            yield indices, guard, build.less(build.call("abs", expr), INFINITY)
         return
 
     def under(arg: Expr, test: Expr = TRUE, strict: bool = finite) -> Needs:

@@ -135,3 +135,13 @@ def test_more_removals_than_animals_are_named():
     model = gg.parse_bugs(text, data=data | {"y": [5, 4, 3], "N": 10})
     with pytest.raises(gg.StartError, match=r"[ky]\[3\] = \d is impossible.*data is possible"):
         starts(model)
+
+
+def test_a_rate_of_zero_and_a_probability_of_one_fix_counts():
+    text = """model { for (i in 1:2) {
+      a[i] ~ dpois(3)\n b[i] ~ dpois(rate[i])\n y[i] ~ dbin(p[i], a[i] + b[i]) } }"""
+    model = gg.parse_bugs(text, data={"rate": [0, 2], "p": [1, 0.5], "y": [40, 9]})
+    found, joint = starts(model), model._joint()
+    assert (found["a"][:, 0] == 40).all()
+    for name in "ab":
+        assert Starter(joint).forced()[joint.program.variables[name]].tolist() == [True, False]
