@@ -49,7 +49,7 @@ MAIN_MODES = {
     "gaussian_process": {"length": (0.4, 1.6), "noise": (0.24, 0.36)},
     "var": {"first_equation[2]": (0.2, 0.8), "first_covariances[1]": (0.7, 1.4)},
     "ordinal": {"beta[1]": (0.65, 0.95), "cuts[1]": (-1.7, -1.3), "cuts[4]": (1.2, 1.6)},
-    "multinomial_logit": {"beta[1,1]": (-2.0, 2.0), "beta[2,1]": (-2.0, 2.0)},
+    "multinomial_logit": {"beta[1,1]": (0.3, 1.0), "beta[2,1]": (0.0, 1.2)},
     "volatility": {"mu": (-1.6, -0.4), "phi": (0.85, 0.99), "sigma": (0.12, 0.45)},
     "factor": {"uniqueness[1]": (0.15, 1.2), "uniqueness[2]": (0.15, 1.2)},
     # The density of the simulated mixture is 0.12 at -4, 0.016 at -2 and 0.20 at 0.

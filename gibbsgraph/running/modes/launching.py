@@ -16,6 +16,9 @@ _START, _STREAM, TAKING_OVER, AGAIN, TRIAL, PROBE, FAR = range(7)
 
 SETTLING_SWEEPS = 200  # most chains have found their mode by then
 _FEWEST_SWEEPS = 40  # a shorter survey could not tell a trap from a climb
+# A linear hierarchy seldom traps a chain that starts unaided, and a pause costs as much as a few
+# hundred of its quickest sweeps. So it then takes this much warm-up, over all chains, to have one.
+_SWEEPS_FOR_A_PAUSE = 2000
 
 
 class Launcher:
@@ -32,8 +35,9 @@ class Launcher:
         self.reader, self.machine, self.starter = reader, machine, starter
         self.settings, self.givens = settings, givens
         sweep = min(settings.warmup // 2, max(SETTLING_SWEEPS, settings.warmup // 5))
-        comparable = reader.moving and (settings.chains > 1 or reader.trials_can_help)
-        self.sweep = sweep if comparable and sweep >= _FEWEST_SWEEPS else 0
+        at_risk = any(givens) or settings.chains * settings.warmup >= _SWEEPS_FOR_A_PAUSE
+        worthwhile = reader.trials_can_help or (settings.chains > 1 and at_risk)
+        self.sweep = sweep if reader.moving and worthwhile and sweep >= _FEWEST_SWEEPS else 0
 
     def start(self, given: Given, number: int, *purpose: int) -> Chain:
         """A chain's start and stream depend on the seed, its number and its purpose alone."""

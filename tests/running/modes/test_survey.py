@@ -131,6 +131,17 @@ def test_a_restart_keeps_the_values_that_were_given(lopsided, monkeypatch):
     assert said.keys() == {"restart"} and set(starts) == {0.25} and (fit["x"] > 0).all()
 
 
+def test_chains_of_a_linear_hierarchy_are_still_compared():
+    """With a tiny precision, the data look like noise about the prior's mean."""
+    with gg.Model() as model:
+        mean, precision = gg.Normal("mean", 0, sd=1.2), gg.Gamma("precision", 1, rate=1)
+        y = np.random.default_rng(1).normal(100, 1, 1000)
+        gg.Normal("y", mean, precision=precision, observed=y)
+    starts = [{"mean": 100, "precision": 1}, {"mean": 0, "precision": 1e-4}]
+    _, said = told(model, init=starts, chains=2)
+    assert said.keys() == {"trapped"} and said["trapped"].startswith("Chain 1 stayed")
+
+
 def test_a_curve_is_brought_off_its_plateau():
     """At any moderate start the rate is so high that the curve is flat over all the data."""
     text = """model {
