@@ -29,8 +29,9 @@ from gibbsgraph.running.modes.state import Attend, Draws, Ranges, StateReader, V
 NEGLIGIBLE = 10.0
 # A healthy chain's log density strays this many of its standard deviations from its mean.
 SPREADS = 3.0
-# The costs ignore correlation, so this share of a difference in cost or in fit is not trusted.
-_DOUBTED_SHARE = 0.15
+# The costs ignore correlation, so this share of a difference in cost or in fit is not trusted;
+# but at most so much for each unknown, which is what a correlation of 0.9998 hides.
+_DOUBTED_SHARE, _MOST_DOUBT_AN_UNKNOWN = 0.15, 4.0
 # A mode that no chain is in deserves a warning if it has over about 1% of the weight.
 _RIVALRY = 5.0
 _DRAWS, _FEWEST_DRAWS = 24, 8
@@ -69,6 +70,7 @@ class Mode:
 
     def outweighs(self, other: "Mode") -> bool:
         bias = _DOUBTED_SHARE * (abs(self.fit - other.fit) + abs(self.cost - other.cost))
+        bias = min(bias, _MOST_DOUBT_AN_UNKNOWN * sum(x[0].size for x in self.draws.values()))
         doubt = math.hypot(self.weight_spread, other.weight_spread, bias)
         return self.weight - other.weight > NEGLIGIBLE + doubt
 
