@@ -179,6 +179,10 @@ def open_square(g, rows):
 def large_and_small(g, rows):
     """Rates and chances of 10⁻⁸ to 10⁶, with lifetimes, exposures or trials to match."""
     size, form = g.pick([1e8, 1e-6, 1e4]), g.choose(4)
+    if g.chance(0.1):  # counts that may pass 2⁶³
+        power = g.new("normal sd", 0.0, 60.0, typical=("normal", 0.0, 1.0), rounded=True)
+        g.new("poisson", combine(*f.EXP, g.read(power)), rows=rows)
+        return
     priors = [("gamma", 2.0, 2 * size), ("log normal", -round(float(np.log(size)), 1), 1.0)]
     rate = g.read(g.new(*g.pick(priors)))
     if g.chance(0.4):
