@@ -15,7 +15,8 @@ import numpy as np
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.interval import POSITIVE
-from gibbsgraph.algebra.nodes import ONE, ZERO, Const, Expr, Op, Reduce, Ref, Variable, is_op
+from gibbsgraph.algebra.nodes import ONE, ZERO, Array, Const, Expr, Op, Reduce, Ref, Variable, is_op
+from gibbsgraph.algebra.rewrite import element
 from gibbsgraph.distributions.continuous import LOG_NORMAL, NORMAL
 from gibbsgraph.distributions.edges import edges_of
 from gibbsgraph.graph.joint import Joint, make_term
@@ -31,7 +32,15 @@ FLOOR_SHARE, LEAST_FLOOR = 2.0**-36, 1e-70
 # A prior's reach is its quantile at one in a million: so many exponential means, or normal sds.
 _EXPONENTIAL_REACH, _NORMAL_REACH = 13.8, 4.75
 # The last two parameters of these families are a location and this power of a spread.
-_POWERS = {"normal": -2, "laplace": -1, "student_t": 1, "cauchy": 1, "logistic": 1}
+_POWERS = {
+    "normal": -2,
+    "log_normal": -2,
+    "multivariate_normal": -2,
+    "laplace": -1,
+    "student_t": 1,
+    "cauchy": 1,
+    "logistic": 1,
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,14 +83,17 @@ def reach_a_floor(draft: Draft, draws: Sequence[Draw]) -> bool:
 def _set_floor(draft: Draft, draw: Draw, parents: Sequence[Variable]) -> None:
     floor = Ref(Variable(f"floor_{draw.name}", (), np.array(LEAST_FLOOR), "scratch"))
     floor.variable.interval = POSITIVE
-    power, rows = _POWERS[str(draw.family.key)], frozenset(draw.domain)
+    power, rows, spread = _POWERS[str(draw.family.key)], frozenset(draw.domain), draw.parameters[-1]
+    scalar, entries = _scalar_factor(spread)
     # A factor that all rows share stays one factor, which a Gaussian block needs.
-    shared, rest = separate(draw.parameters[-1], lambda expr: not expr.free & rows)
+    shared, rest = separate(scalar, lambda expr: not expr.free & rows)
     if not shared.reads >= set(parents) or bounds(rest).low < 0:
-        shared, rest = draw.parameters[-1], ONE
+        shared, rest = scalar, ONE
     limit = floor**power
     held = build.call("maximum" if power > 0 else "minimum", shared, limit)
-    floored = replace(draw, parameters=(*draw.parameters[:-1], held * rest), spelling=None)
+    held *= rest * entries
+    spread = Array(spread.indices, held) if isinstance(spread, Array) else held
+    floored = replace(draw, parameters=(*draw.parameters[:-1], spread), spelling=None)
     (term,) = (term for term in draft.joint.terms if term.statement is draw)
     draft.joint = rewritten(draft.joint, {term: [make_term(floored)]}, {draw: floored})
     draft.open = [floored if other is draw else other for other in draft.open]
@@ -91,10 +103,30 @@ def _set_floor(draft: Draft, draw: Draw, parents: Sequence[Variable]) -> None:
     draft.add([], Floor(layer=draw, spread=floor, binds=binds, parents=names, why=why))
 
 
+def _scalar_factor(spread: Expr) -> tuple[Expr, Expr]:
+    """The factor that all entries of a matrix share, and the typical entry without it."""
+    if not isinstance(spread, Array):
+        return spread, ONE
+    own = frozenset(spread.indices)
+    return separate(spread.body, lambda expr: not expr.free & own and bounds(expr).low >= 0)
+
+
+def location_of(layer: Draw) -> Expr:
+    """In the typical cell of a row."""
+    location = layer.parameters[-2]
+    return element(location, *layer.block) if layer.block else location
+
+
+def size_of_location(layer: Draw) -> Expr:
+    """What rounding is in proportion to. A value near 1 has a logarithm with absolute errors."""
+    size = build.call("abs", location_of(layer))
+    return size + 1 if layer.family is LOG_NORMAL else size
+
+
 def _vanishing_parents(draft: Draft, draw: Draw) -> list[Variable]:
     """Those whose priors can take the layer's spread down to a floor."""
-    joint, (location, spread) = draft.joint, draw.parameters[-2:]
-    depth = -math.log(LEAST_FLOOR if location is ZERO else FLOOR_SHARE)
+    joint, spread = draft.joint, _scalar_factor(draw.parameters[-1])[0]
+    depth = -math.log(LEAST_FLOOR if size_of_location(draw) is ZERO else FLOOR_SHARE)
     power = 1 / _POWERS[str(draw.family.key)]
     found = [v for v, reach in _reaches(joint, spread, power) if reach > depth]
     return list(dict.fromkeys(found)) if found and not _is_seen(draft, draw) else []

@@ -68,6 +68,22 @@ def test_other_spellings(model, variances):
     assert_mean(quiet(layered(*model))["above"], share_above(variances, exchangeable), 5e-4)
 
 
+def test_a_multivariate_layer():
+    with gg.Model() as model:
+        v, m = gg.Gamma("v", 0.05, rate=0.05), gg.Normal("m", 0, sd=10)
+        a = gg.MultivariateNormal("a", m * np.ones(5), cov=v * np.eye(5))
+        gg.Normal("y", a, sd=1, observed=Y)
+    assert_mean(quiet(model)["v"] > 0.5, 0.0333, 5e-5)
+
+
+@pytest.mark.filterwarnings("ignore:'v' shrank")
+def test_a_log_normal_layer():
+    with gg.Model() as model:
+        v, m = gg.Gamma("v", 0.05, rate=0.05), gg.Normal("m", 0, sd=10)
+        gg.Normal("y", gg.log(gg.LogNormal("a", m, var=v, size=5)), sd=1, observed=Y)
+    assert_mean(sample(model)["v"] > 0.5, 0.0333, 5e-5)
+
+
 def test_two_layers():
     with gg.Model() as model:
         v, w = gg.Gamma("v", 0.05, rate=0.05), gg.InverseGamma("w", 0.05, scale=0.05)
