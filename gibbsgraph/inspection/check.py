@@ -20,6 +20,7 @@ from gibbsgraph.schedule.draft import Options
 
 _MOST_STANDARD_ERRORS = 5.0
 _MOST_NUMBERS = 2_000_000  # in one draw of everything, times the replicates
+_FEW_NUMBERS = 500_000  # as many cost a second or two
 _FEWEST_REPLICATES, _MOST_REPLICATES = 300, 2000
 _MOST_REPLICATES_AT_AN_EDGE = 10_000  # a clamp harms only the few that have small shapes
 
@@ -77,7 +78,10 @@ def _joint_distribution(
     prior = blank()
     size = sum(v.size for v in {s.variable for group in prior.groups for s in group.statements})
     at_an_edge = any(map(may_reach_an_edge, joint.unknowns))
-    most = _MOST_REPLICATES_AT_AN_EDGE if at_an_edge else _MOST_REPLICATES
+    most = max(
+        _MOST_REPLICATES,
+        at_an_edge * min(_MOST_REPLICATES_AT_AN_EDGE, _FEW_NUMBERS // max(size, 1)),
+    )
     replicates = min(most, _MOST_NUMBERS // max(size, 1))
     if replicates < _FEWEST_REPLICATES:
         return None, f"the model has {size:,} elements; check it on part of the data"

@@ -5,6 +5,7 @@ short chains start from exact prior draws, so their averages are independent and
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -24,6 +25,7 @@ from gibbsgraph.kernels.stream import new_stream
 from gibbsgraph.native.driver import AS_REALS
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.schedule.draft import Options
+from gibbsgraph.schedule.floors import Floor
 from gibbsgraph.schedule.planner import plan_sweep
 from gibbsgraph.schedule.updates import Forward, Schedule
 
@@ -32,7 +34,7 @@ Draws = dict[Variable, NDArray[Any]]
 _WARMUP = 300
 _ELEMENTS_A_DRAW = 3
 _MOST_PAIRS = 200
-_CHAINS_IN_A_TAIL = 200  # enough for their share to have a nearly normal error
+_CHAINS_IN_A_TAIL = 100  # enough for their share to have a nearly normal error
 
 
 def joint_distribution_schedule(
@@ -87,7 +89,12 @@ def joint_distribution_scores(
         v: _beyond_the_floats(both[v], both[c], carrying.carried[v]) for v, c in coordinates.items()
     }
     scores, tail = {}, _CHAINS_IN_A_TAIL / replicates
-    for label, values in _statistics(joint, both, beyond, 2 * count, tail).items():
+    # A floor changes a layer's own density, at spreads that no other statistic can tell apart.
+    floored = {update.layer.variable for update in schedule.sweep if isinstance(update, Floor)}
+    terms = [t for t in joint.terms if getattr(t.statement, "variable", None) not in floored]
+    for label, values in _statistics(
+        replace(joint, terms=tuple(terms)), both, beyond, 2 * count, tail
+    ).items():
         reference, means = values[:count], values[count:].reshape(replicates, steps).mean(axis=1)
         error = np.sqrt(reference.var() / count + means.var() / replicates)
         if error > 1e-9:

@@ -8,6 +8,7 @@ from gibbsgraph.codegen import draws
 from gibbsgraph.codegen.memory import Carrying
 from gibbsgraph.inspection import geweke
 from tests.codegen.test_carrying import near_certain
+from tests.schedule.test_floors import small_variance
 
 
 def joint_outcome(model, **choices):
@@ -28,7 +29,7 @@ def fixed_tiny_shape():
     return model
 
 
-@pytest.mark.parametrize("make", [near_certain, sparse_weights, fixed_tiny_shape])
+@pytest.mark.parametrize("make", [near_certain, sparse_weights, fixed_tiny_shape, small_variance])
 @pytest.mark.parametrize("optimize", [True, False])
 def test_the_joint_distribution_is_tested_and_right(make, optimize):
     outcome = joint_outcome(make(), optimize=optimize)
