@@ -156,7 +156,7 @@ def draw_truncated_generalized_gamma(
     anchor = clamp(0.0, low, high)
     slope, rising = -r * math.expm1(anchor), r * math.exp(anchor)
     if rising == inf:
-        return lower
+        return float(lower)
     scale = 1.0 / (math.sqrt(0.5 * rising) + abs(slope))
     offset = _draw_gig_offset(rng, (slope, rising, 0.0), scale, low - anchor, high - anchor)
     return stretch(1.0, (anchor + offset) / power - shift, lower, upper)

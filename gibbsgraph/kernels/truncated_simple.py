@@ -58,7 +58,7 @@ def log_mass_exponential(rate: float, lower: float, upper: float) -> float:
     lower = clamp(lower, 0.0, inf)
     if not lower < upper:
         return no_mass(lower, upper)
-    return log1mexp(-rate * (upper - lower)) - rate * lower
+    return float(log1mexp(-rate * (upper - lower)) - rate * lower)
 
 
 @kernel

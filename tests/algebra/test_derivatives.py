@@ -6,6 +6,7 @@ from gibbsgraph.algebra.derivatives import SLOPES, partial, pull_back, without_g
 from gibbsgraph.algebra.evaluate import evaluate
 from gibbsgraph.algebra.nodes import ONE, Apply, Array, Const, Index, Op, Ref, Variable
 from gibbsgraph.algebra.operators import OPERATORS
+from gibbsgraph.codegen.log_forms import CARRIED_OPERATORS
 
 X, Y = Variable("x", ()), Variable("y", ())
 x, y = Ref(X), Ref(Y)
@@ -21,7 +22,8 @@ def difference(expr, at):
     return (value(expr, at + 1e-6) - value(expr, at - 1e-6)) / 2e-6
 
 
-@pytest.mark.parametrize("name", [*SLOPES, "digamma"])
+# The carried operators exist only in generated code, whose gradient test_carrying.py checks.
+@pytest.mark.parametrize("name", [*(n for n in SLOPES if n not in CARRIED_OPERATORS), "digamma"])
 def test_the_slope_of_each_function(name):
     node, at = Op(name, (x,)), PLACES.get(name, 0.6)
     assert value(partial(node, 0), at) == pytest.approx(difference(node, at), rel=1e-6)
