@@ -10,7 +10,7 @@ from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import always
 from gibbsgraph.algebra.evaluate import Evaluator, shape_of
 from gibbsgraph.algebra.nodes import ZERO, Array, Symbol, Variable, is_op
-from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.algebra.rewrite import binders, substitute
 from gibbsgraph.algebra.sums import conjuncts
 from gibbsgraph.graph.joint import Term
 from gibbsgraph.graph.reads import find_reads
@@ -86,18 +86,18 @@ class _Scorer:
             score = build.where(test, score, -_IMPOSSIBLE * (1 + build.call("log1p", gap)))
         # What the variable has no part in is worked out once.
         value, parts = Evaluator(dict(self._symbols), state), {}
+        outer = set(term.domain).difference(*map(binders, score.walk()))
         for node in score.walk():
             for part in node.args if variable in node.reads else ():
                 is_scalar = part.args and not isinstance(part, Array)
-                if is_scalar and variable not in part.reads and part.free <= set(term.domain):
+                if is_scalar and variable not in part.reads and part.free <= outer:
                     parts[part] = Symbol("part")
-        self._symbols |= {symbol: value(part) for part, symbol in parts.items()}
+        self._symbols |= {s: np.broadcast_to(value(part), rows.shape) for part, s in parts.items()}
         self._score = substitute(score, parts)
 
     def __call__(self, going: Values) -> Values:
         live = np.flatnonzero(going[self._owners])
-        needed = ((symbol, self._symbols[symbol]) for symbol in self._score.free)
-        symbols = {symbol: each[live] if each.ndim else each for symbol, each in needed}
+        symbols = {symbol: self._symbols[symbol][live] for symbol in self._score.free}
         scores = np.broadcast_to(Evaluator(symbols, self._state)(self._score), live.shape)
         scores = np.where(np.isfinite(scores), scores, -_IMPOSSIBLE)
         return np.bincount(self._owners[live], scores, len(going))

@@ -10,7 +10,7 @@ from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.evaluate import Evaluator, evaluate, grid, shape_of
 from gibbsgraph.algebra.interval import BOOLEAN, Interval
 from gibbsgraph.algebra.nodes import Array, Expr, Index, Ref, Symbol, Variable
-from gibbsgraph.algebra.rewrite import substitute
+from gibbsgraph.algebra.rewrite import binders, substitute
 from gibbsgraph.distributions.discrete import FINITE, Choice
 from gibbsgraph.ir.statements import Define, Draw
 from gibbsgraph.kernels import narrowing as code
@@ -210,7 +210,8 @@ class _Problem:
 
     def _table_cells(self, demand: Demand) -> list[Expr]:
         """The cells over whose values a demand is tabulated; none if intervals serve it better."""
-        cells = self._cells(demand.test, set(demand.indices), {}) or []
+        rows = set(demand.indices).difference(*map(binders, demand.test.walk()))
+        cells = self._cells(demand.test, rows, {}) or []
         if len(cells) > _MOST_CELLS or demand.test in cells:
             return []
         most = _MOST_ENTRIES // math.prod(shape_of(demand.indices))

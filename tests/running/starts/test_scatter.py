@@ -97,3 +97,10 @@ def test_log_volatilities_follow_the_returns_and_a_zero_does_not_run_off():
         )
         gg.Normal("y", 0, sd=gg.exp(path / 2), observed=y)
     assert (np.abs(starts(model)["h"] - h) < 2).all()
+
+
+def test_a_squared_node_climbs_beside_a_sum_of_other_nodes():
+    with gg.Model() as model:
+        x, weights = gg.Normal("x", 0, sd=10), gg.Exponential("weights", rate=1, size=3)
+        gg.Normal("y", x * x + gg.sum(weights), sd=1, observed=[100.0, 101.0])
+    assert (np.abs(np.abs(starts(model)["x"]) - 10) < 1).all()
