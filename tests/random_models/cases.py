@@ -93,13 +93,16 @@ class Case:
                 self.bugs_data[tie.name] = np.full(tie.rows, int(tie.hard))
         statements = [*self.nodes, *self.ties]
         self.python = "\n".join(statement.python() for statement in statements)
-        self.bugs = "model {\n" + "\n".join(statement.bugs() for statement in statements) + "\n}"
-        texts = {"python": self.python, "bugs": self.bugs}
+        lines = [statement.bugs() for statement in statements]
+        texts = {"python": self.python, "bugs": "".join(lines)}
         self.languages = [name for name, text in texts.items() if UNSAID not in text]
         if not self.languages:
             raise Untame
         self.language = grammar.pick(self.languages)
         self.seed = choose(2**16)
+        if grammar.chance(0.5):  # BUGS takes its statements in any order
+            lines.reverse()
+        self.bugs = "\n".join(["model {", *lines, "}"])
 
     def _record(self, node):
         if node.seen is None:
@@ -114,6 +117,11 @@ class Case:
             open_below = lower - 0.5 * node.rule.family.discrete
             self.bugs_data[f"{name}_cut"] = np.stack([open_below, upper], axis=1)
             self.bugs_data[f"{name}_side"] = np.ones(len(lower))
+            if np.isinf(node.bounds[1]).all():
+                self.bugs_data[f"{name}_cut"] = open_below[:, None]
+            elif np.isinf(node.bounds[0]).all():
+                self.bugs_data[f"{name}_cut"] = upper[:, None]
+                self.bugs_data[f"{name}_side"] = np.zeros(len(lower))
 
     def model(self, language=None):
         if (language or self.language) == "bugs":

@@ -44,6 +44,9 @@ _RARE = {
     "draw_discrete_blocks": "hidden_chain",
     "trade_within_tight_sums": "tight_sum",
     "RangeSearch": "change_point",
+    "GridEnumeration": "lattice",
+    "FusedLabels": "many_labels",
+    "LevelJump": "change_point",
     "PathDraw": "hidden_chain",
 }
 

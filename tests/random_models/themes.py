@@ -129,24 +129,26 @@ def censored_layer(g, rows):
     count = g.pick([rows, 2])
     shape = plus(g.pick([2.0, 4.0]), g.access("positive", 0, "scalar"))
     node = g.new("gamma", shape, g.expression("positive", 0, eager=0.2), rows=count, extreme=False)
-    if g.chance(0.3):  # the parents are censored too, and must be redrawn first
-        node = g.new("exponential", g.lookup(node, number(0)), rows=count)
-        reveal(g, node, censored=True)
+    if g.chance(0.3):
+        _censored_parents(g, g.lookup(node, number(0)), max(rows, 2))
+        return
     rate = g.read(node) if count == rows else g.lookup(node, g.index(2, rows, False))
     name = g.pick(["exponential", "exponential", "weibull", "erlang", "poisson", "normal"])
     given = {"weibull": [rate, 1.5], "normal": [0.0, rate]}.get(name, [rate])
     child = g.new(name, *given, rows=rows)
     reveal(g, child, censored=True)
-    if node.bounds and child.bounds and count == rows:
-        # Nothing at all is known of the children of censored parents.
-        unseen = np.isnan(node.seen)
-        child.seen[unseen], child.bounds[0][unseen], child.bounds[1][unseen] = (
-            np.nan,
-            -np.inf,
-            np.inf,
-        )
     if g.chance(0.3):
         g.new("normal sd", times(rate, g.read(child)), 1.0, rows=rows)
+
+
+def _censored_parents(g, rate, rows):
+    """Rates that are censored, over lifetimes of which nothing is known. The rates come first."""
+    parent = show(g, g.new("exponential", rate, rows=rows))
+    child = show(g, g.new("exponential", g.read(parent), rows=rows))
+    hidden, unbounded = np.arange(rows) % 2 == 0, np.full(rows, np.inf)
+    parent.bounds = np.where(hidden, 0.5 * parent.seen, -np.inf), unbounded
+    child.bounds = np.where(hidden, 0.0, -np.inf), unbounded
+    parent.seen[hidden] = child.seen[hidden] = np.nan
 
 
 def effects(g, rows):

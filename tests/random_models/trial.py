@@ -22,6 +22,8 @@ SUSPECT, WRONG, LONGER = 4.0, 5.5, 8  # the first two in standard errors
 CHAINS, DRAWS, WARMUP = 4, 2000, 500
 _ROUGH = 0.05  # a standard error, on statistics that lie within 1 of 0
 _CHECKED_DRAWS = 200
+# Warnings that tell of a trouble which the run has dealt with, and so excuse nothing.
+_REASSURING = re.compile("started again in warm-up|shares estimate their weights")
 
 # From best to worst. A model's outcome is the worst of its verdicts.
 PASSING = ["agrees", "too rough, silent", "too rough, warned", "mismatch, warned"]
@@ -138,7 +140,8 @@ class Trial:
         }
         self._require_possible(state)
         told = [w for w in caught if issubclass(w.category, errors.GibbsGraphWarning)]
-        return Run(state, [str(warning.message) for warning in told])
+        texts = [str(warning.message) for warning in told]
+        return Run(state, [text for text in texts if not _REASSURING.search(text)])
 
     def _require_possible(self, state):
         some = {name: values[:: len(values) // _CHECKED_DRAWS] for name, values in state.items()}
