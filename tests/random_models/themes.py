@@ -147,7 +147,7 @@ def _censored_parents(g, rate, rows):
     child = show(g, g.new("exponential", g.read(parent), rows=rows))
     hidden, unbounded = np.arange(rows) % 2 == 0, np.full(rows, np.inf)
     parent.bounds = np.where(hidden, 0.5 * parent.seen, -np.inf), unbounded
-    child.bounds = np.where(hidden, 0.0, -np.inf), unbounded
+    child.bounds = np.where(hidden, 0.0, 0.5 * child.seen), unbounded
     parent.seen[hidden] = child.seen[hidden] = np.nan
 
 
