@@ -23,6 +23,8 @@ _FEWEST_EFFECTIVE, _PLENTY_EFFECTIVE = 400, 3000
 _POINTS, _ELEMENTS = 2**15, 1_500_000  # the most points, and values at them, for a length of 1
 _PRIOR_SHARE = 0.35  # of the points, so that what the fitted proposal leaves out is still found
 _REFITTED_TO = 300  # points
+_THINNING = 4  # of the hint
+_FEWEST_IN_SIGHT = 10  # points, that are expected in a region whose weight is to be trusted
 
 
 @dataclass
@@ -30,10 +32,14 @@ class Exact:
     method: str
     state: dict
     weights: np.ndarray
+    log_total: float  # of the weights, before they were normalised
+    unseen: float = 0.0  # the share of the posterior that may lie where hardly a point fell
 
     @property
     def effective(self):
-        return math.inf if self.method == "enumeration" else 1 / (self.weights**2).sum()
+        if self.method == "enumeration":
+            return math.inf
+        return 1 / ((self.weights**2).sum() + (self.unseen / 2) ** 2)
 
     def mean_and_error(self, statistics):
         """Of the columns that `statistics` gives for a batch of states."""
@@ -48,7 +54,7 @@ class Exact:
         shares = sums - np.outer([self.weights[part].sum() for part in parts], mean)
         spread = np.sqrt(REPLICATES) * shares.std(axis=0, ddof=1)
         # A region that no point fell in could hold about one effective point's share.
-        return mean, np.hypot(spread, 1 / self.effective)
+        return mean, np.hypot(spread, 1 / self.effective + self.unseen / 2)
 
 
 def _taken(state, places):
@@ -80,22 +86,42 @@ def _attempts(case, count, rng, hint):
         return
     unknown = [node for node in case.nodes if node.unknown.any()]
     on_grid = sum(node.unknown.sum() for node in unknown) <= _MOST_ON_A_GRID
+    hint = hint and _taken(hint, slice(None, None, _THINNING))
     if on_grid := on_grid and not any(node.event or node.rounded for node in unknown):
-        yield _quadrature(case, count // 2, rng)
+        yield _audited(_quadrature(case, count // 2, rng), case, hint, rng)[0]
     fitted = [node for node in informed if _can_be_proposed(node)]
     if hint is None or not fitted:
-        yield None if on_grid else _weighed(case, 2 * count, rng)
+        yield None if on_grid else _audited(_weighed(case, 2 * count, rng), case, hint, rng)[0]
         return
     coordinates = Coordinates(fitted, hint)
-    mixture = components(coordinates, _taken(hint, slice(None, None, 4)), rng)
-    found = _weighed(case, count, rng, coordinates, mixture)
-    yield found
-    if found and found.effective < _FEWEST_EFFECTIVE:
-        # The hint may be far off, so go where the weight turned out to be.
+    mixture = components(coordinates, hint, rng)
+    for _ in range(2):
+        found = _weighed(case, count, rng, coordinates, mixture)
+        found, neglected = _audited(found, case, hint, rng, coordinates, mixture)
+        yield found
+        if not found or (found.effective > 2 * _FEWEST_EFFECTIVE and found.unseen < 0.01):
+            return
+        # The hint may be far off, or the mixture may fit it badly, so go where the weight is.
         heaviest = _taken(found.state, np.argsort(-found.weights)[:_REFITTED_TO])
-        yield _weighed(
-            case, count, rng, coordinates, mixture + components(coordinates, heaviest, rng)
-        )
+        for state in (heaviest, neglected):
+            mixture = mixture + components(coordinates, state, rng)
+
+
+def _audited(found, case, hint, rng, coordinates=None, mixture=()):
+    """Note how much of the hint the points may have missed, and give its most neglected states.
+
+    Points can miss a narrow region, such as a funnel's neck, with no sign in their own weights. The
+    hint's states there have huge weights. Wrong draws seldom do, so they excuse nothing.
+    """
+    if not found or hint is None:
+        return found, None
+    count = len(next(iter(hint.values())))
+    weighed = _log_weights(case, count, rng, coordinates, mixture, given=hint)
+    logs = np.nan_to_num(weighed[1], nan=-np.inf) if weighed else np.full(count, np.inf)
+    order = np.argsort(-logs)
+    expected = np.cumsum(np.exp(found.log_total - logs[order]) / count)
+    found.unseen = np.mean(expected < _FEWEST_IN_SIGHT)
+    return found, _taken(hint, order[:_REFITTED_TO])
 
 
 def _informed(case):
@@ -117,7 +143,8 @@ def _can_be_proposed(node):
 
 def _normalised(method, state, logs):
     logs = np.where(np.isfinite(logs), logs, -np.inf)
-    return Exact(method, state, special.softmax(logs)) if logs.max() > -np.inf else None
+    total = special.logsumexp(logs)
+    return total > -np.inf and Exact(method, state, np.exp(logs - total), total)
 
 
 def _values(node):
@@ -164,31 +191,36 @@ def _weighed(case, count, rng, coordinates=None, mixture=()):
         sizes = rng.multinomial(len(places), np.full(len(mixture), 1 / len(mixture)))
         points = [part.draw(size, rng) for part, size in zip(mixture, sizes, strict=True)]
         proposed = coordinates.elements(rng.permutation(np.vstack(points)))
+    weighed = _log_weights(case, count, rng, coordinates, mixture, places, proposed)
+    return weighed and _normalised("importance sampling", *weighed)
+
+
+def _log_weights(case, count, rng, coordinates, mixture, places=None, proposed=(), given=None):
+    """States and their log weights. What is neither proposed nor given comes from its prior."""
     state, logs, prior = {}, np.zeros(count), np.zeros(count)
     for node in case.nodes:
         try:
-            weight = node.draw(state, count, rng)
+            weight = node.draw(state, count, rng, given=given and given.get(node.name))
         except (ValueError, np.linalg.LinAlgError):
             return None
-        if node.name in proposed:
-            own, weight = _replace(node, state, places, proposed[node.name])
+        if mixture and any(node is each for each in coordinates.nodes):
+            own, weight = _replace(node, state, places, None if given else proposed[node.name])
             prior += own
         logs += weight
     if mixture:
         points, jacobian = coordinates.points(state, rng)
         fitted = special.logsumexp([part.log_density(points) for part in mixture], axis=0)
         ratio = np.where(fitted > -np.inf, fitted + jacobian - prior, -np.inf)
-        logs -= np.logaddexp(
-            np.log(_PRIOR_SHARE), np.log((1 - _PRIOR_SHARE) / len(mixture)) + ratio
-        )
-    logs += sum(tie.log_density(state) for tie in case.ties)
-    return _normalised("importance sampling", state, logs)
+        share = (1 - _PRIOR_SHARE) / len(mixture)
+        logs -= np.logaddexp(np.log(_PRIOR_SHARE), np.log(share) + ratio)
+    return state, logs + sum(tie.log_density(state) for tie in case.ties)
 
 
 def _replace(node, state, places, elements):
-    """Put in proposed elements. Gives the log densities of the unknown rows and of the others."""
+    """Put in any proposed elements. Gives the log densities of the unknown rows and the rest."""
     drawn, values = state[node.name], state[node.name].copy()
-    values.reshape(len(values), -1)[np.ix_(places, node.unknown.ravel())] = elements
+    if elements is not None:
+        values.reshape(len(values), -1)[np.ix_(places, node.unknown.ravel())] = elements
     state[node.name] = values
     node.recompute(state, len(values))
     densities = node.row_log_densities(state)

@@ -181,7 +181,7 @@ def large_and_small(g, rows):
     size, form = g.pick([1e8, 1e-6, 1e4]), g.choose(4)
     if g.chance(0.1):  # counts that may pass 2⁶³
         power = g.new("normal sd", 0.0, 60.0, typical=("normal", 0.0, 1.0), rounded=True)
-        g.new("poisson", combine(*f.EXP, g.read(power)), rows=rows)
+        g.new("giant poisson", combine(*f.EXP, g.read(power)), rows=rows)
         return
     priors = [("gamma", 2.0, 2 * size), ("log normal", -round(float(np.log(size)), 1), 1.0)]
     rate = g.read(g.new(*g.pick(priors)))

@@ -279,9 +279,10 @@ _TABLE = {
 }  # fmt: skip
 SCALARS = {name: Family(kind, *row) for kind, rows in _TABLE.items() for name, row in rows.items()}
 FAMILIES = SCALARS | {
-    # Only themes ask for these three. Where data of size 1 inform it, no run can tell the first from its stand-in.
+    # Only themes ask for these four. Where data of size 1 inform it, no run can tell the first from its stand-in.
     "improper": Family("real", "", "Flat()", "dflat()", lambda: stats.norm(0, 1e6)),
     "between": Family("real", "real real", "Uniform({0}, {1})", "dunif({0}, {1})", lambda a, b: stats.uniform(a, b - a)),
+    "giant poisson": Family("count", "positive", "Poisson({0})", "dpois({0})", lambda r: stats.poisson(np.minimum(r, 9e18))),
     "range": Family("count", "count", "DiscreteUniform(1, {0})", "dcat(rep(1, {0}))", lambda n: stats.randint(1, 1 + n.astype(int))),
     "dirichlet": Family("probability", "shapes", "Dirichlet({0})", "ddirch({0})", Dirichlet, 1),
     "multinomial": Family("count", "weights trials", "Multinomial({1}, {0})", "dmulti({0}, {1})", lambda p, n: Multinomial(n, p), 1),

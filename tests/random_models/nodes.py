@@ -173,8 +173,11 @@ class Node:
                 if rule.family is None:
                     values[:, rows] = rule.parameters[0].compute(local)
 
-    def draw(self, state, count, rng, levels=None):
-        """Draw what is not seen from its prior, and give the log weight of what is."""
+    def draw(self, state, count, rng, levels=None, given=None):
+        """Draw what is not seen from its prior, and give the log weight of what is.
+
+        If values are `given`, they are taken as the draws.
+        """
         state[self.name] = np.zeros((count, *self.shape))
         values, weight = self._rows(state[self.name]), np.zeros(count)
         seen = self._rows(np.full(self.shape, np.nan) if self.seen is None else self.seen)
@@ -186,7 +189,10 @@ class Node:
                     level = rng.random(part.shape) if level is None else level
                     level, log_mass = self._within_bounds(rule, rows, local, level)
                     weight += np.where(known, 0.0, log_mass).sum(axis=1)
-                part[:] = rule.draw(local, part.shape, rng, level)
+                if given is None or rule.family is None:
+                    part[:] = rule.draw(local, part.shape, rng, level)
+                else:
+                    part[:] = self._rows(given)[:, rows]
                 if self.rounded and self.kind == "positive":
                     part[:] = np.maximum(part, _TINY)  # scipy refuses a scale of zero
             drawn = part.copy()
