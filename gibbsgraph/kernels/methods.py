@@ -2,18 +2,18 @@
 
 A `height(d, parameters)` is a log density at offset d from some anchor, less its value there.
 Working in offsets keeps far tails and huge shapes from cancelling. The function is bound when the
-kernel is built, because compiled code that passes functions around cannot be cached.
+kernel is built, because compiled code does not pass functions around.
 """
 
 import math
 from collections.abc import Callable
 from math import inf, nan
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gibbsgraph.kernels.abi import Function, Stream, kernel
+from gibbsgraph.kernels.abi import Stream, kernel
 from gibbsgraph.kernels.machine import (
     STACK_LENGTH,
     bits_of,
@@ -29,16 +29,6 @@ Height: TypeAlias = Callable[[float, Parameters], float]
 
 _SEARCH_STEPS = 2200  # Enough to double or halve across every float.
 _ORDER = 32
-
-
-def kernel_for(source: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Like `kernel`, but named after its source too, so that no two share a machine symbol."""
-
-    def decorate(function: Function) -> Function:
-        function.__name__ = function.__qualname__ = f"{source.__name__}_{function.__name__}"
-        return kernel(function)
-
-    return decorate
 
 
 @kernel
@@ -59,7 +49,7 @@ def concave_sampler(height: Height, whole: bool = False) -> Callable[..., float]
     """
     margin = 0.5 if whole else 0.0
 
-    @kernel_for(height)
+    @kernel
     def reach(parameters: Parameters, sign: float, step: float, end: float) -> tuple[float, float]:
         """The length of one side's flat part, and the drop there (infinite if it has no tail)."""
         out_of_line()
@@ -81,7 +71,7 @@ def concave_sampler(height: Height, whole: bool = False) -> Callable[..., float]
                 step = far
         return nan, nan
 
-    @kernel_for(height)
+    @kernel
     def draw(rng: Stream, parameters: Parameters, scale: float, low: float, high: float) -> float:
         out_of_line()
         left, left_drop = reach(parameters, -1.0, scale, -low)
@@ -115,7 +105,7 @@ def convex_sampler(height: Height) -> Callable[..., float]:
     `low` may be -inf, and then `slope` is the height's slope in that limit.
     """
 
-    @kernel_for(height)
+    @kernel
     def draw(rng: Stream, parameters: Parameters, slope: float, low: float, high: float) -> float:
         out_of_line()
         points, heights, sums = stack_reals(), stack_reals(), stack_reals()
@@ -179,7 +169,7 @@ _ERROR_WEIGHTS[::2] -= _clenshaw_curtis(_ORDER // 2)
 def integrator(height: Height) -> Callable[..., float]:
     """`base` plus the log integral of exp(height), for a height with one peak, near 0."""
 
-    @kernel_for(height)
+    @kernel
     def integrate(
         parameters: Parameters, base: float, scale: float, low: float, high: float
     ) -> float:
@@ -219,7 +209,7 @@ def truncator(
 ) -> Callable[..., float]:
     """A truncated draw: a few plain ones, and then the inverse of `log_mass` by bisection."""
 
-    @kernel_for(draw)
+    @kernel
     def truncate(rng: Stream, parameters: Parameters, lower: float, upper: float) -> float:
         out_of_line()
         if not lower <= upper:

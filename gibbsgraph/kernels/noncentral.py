@@ -16,7 +16,6 @@ from gibbsgraph.kernels.methods import (
     Parameters,
     concave_sampler,
     integrator,
-    kernel_for,
     truncator,
 )
 from gibbsgraph.kernels.special import LOG_ROOT_TWO_PI, LOG_TWO, log_poisson_term
@@ -34,7 +33,7 @@ def _poisson_mixture(log_component: Height) -> Callable[..., float]:
     when taken in strides, so the number of terms is bounded.
     """
 
-    @kernel_for(log_component)
+    @kernel
     def mix(df: float, noncentrality: float, x: float, parameters: Parameters) -> float:
         pull = math.sqrt(noncentrality) * math.sqrt(x)
         start = np.floor(0.5 * pull * (pull / (0.5 * df + math.hypot(0.5 * df, pull))))

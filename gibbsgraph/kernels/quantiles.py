@@ -6,7 +6,7 @@ from math import inf, nan
 
 from gibbsgraph.kernels.abi import kernel
 from gibbsgraph.kernels.machine import bits_of, from_bits
-from gibbsgraph.kernels.methods import Parameters, kernel_for
+from gibbsgraph.kernels.methods import Parameters
 from gibbsgraph.kernels.noncentral import (
     log_mass_hypergeometric,
     log_mass_noncentral_chi_squared,
@@ -30,7 +30,7 @@ def _inverse(log_mass: Callable[..., float], whole: bool = False) -> Callable[..
     """The least x with P(X <= x) >= p, by bisection over the floats in the order of their bits."""
     slack = 1e-13 if whole else 0.0  # A p that is one of the steps must not round past it.
 
-    @kernel_for(log_mass)
+    @kernel
     def quantile(p: float, parameters: Parameters) -> float:
         target = math.log(p) - slack
         at_zero = log_mass(*parameters, -inf, 0.0)

@@ -73,7 +73,7 @@ def _finish_normal(rng: Stream, layer: int, x: float) -> float:
         layer = word & 255
         x = ((word >> 11) + 0.5) * _STEP * _NORMAL_EDGES[layer]
         if abs(x) < _NORMAL_EDGES[layer + 1]:
-            return x
+            return float(x)
     return math.nan
 
 

@@ -25,7 +25,6 @@ from gibbsgraph.kernels.methods import (
     Parameters,
     concave_sampler,
     exponential_within,
-    kernel_for,
     truncator,
 )
 from gibbsgraph.kernels.special import LOG_TWO, log1mexp, log_poisson_term, logit
@@ -53,7 +52,7 @@ def _count_mass(log_term: Height, log_tail: Callable[..., float]) -> Callable[..
     `log_tail(k, sign, parameters)` is log P(X >= k) for a positive sign, else log P(X < k).
     """
 
-    @kernel_for(log_term)
+    @kernel
     def mass(parameters: Parameters, first: float, last: float, most: float) -> float:
         if not has_point(first, last):
             return no_count(first, last)
