@@ -136,8 +136,7 @@ def try_seed(sampler, check, seed, options):
     told = [str(each.message) for each in caught]
     alarms, restarted = list(filter(ALARMS.search, told)), any("started again" in t for t in told)
     if not check.ranges:
-        warned = any(each.category is gg.ConvergenceWarning for each in caught)
-        return "" if warned else "it gave no ConvergenceWarning", restarted
+        return "" if alarms else "it gave no warning of its modes", restarted
     for element, (low, high) in check.ranges.items():
         found = medians(fit, element)
         if not ((low <= found) & (found <= high)).all():

@@ -12,7 +12,7 @@ from gibbsgraph.running.settings import Settings
 from gibbsgraph.running.starts.starting import Starter
 
 # The parts of a start's seed: its two uses, and its purposes. A chain's first start has no purpose.
-_START, _STREAM, TAKING_OVER, AGAIN, TRIAL, PROBE, FAR = range(7)
+_START, _STREAM, TAKING_OVER, AGAIN, TRIAL, PROBE, FAR, NEXT_DOOR = range(8)
 
 SETTLING_SWEEPS = 200  # most chains have found their mode by then
 _FEWEST_SWEEPS = 40  # a shorter survey could not tell a trap from a climb

@@ -21,6 +21,7 @@ from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.inits import Given
 from gibbsgraph.running.modes.comparing import distinct
 from gibbsgraph.running.modes.launching import AGAIN, FAR, TRIAL, Launcher
+from gibbsgraph.running.modes.neighbours import Label, Neighbours
 from gibbsgraph.running.modes.plateaus import curve_arguments, far_from, is_saturated
 from gibbsgraph.running.modes.state import Attend, Values, advance, group
 from gibbsgraph.running.modes.weighing import NEGLIGIBLE, SPREADS, Mode, heights, look_at
@@ -34,6 +35,7 @@ _FEWEST_TRIALS = 4
 # If fewer starts than this reach the best mode, a better one may well have been missed. A small
 # model then gets further trials, which start far out and run several times as long.
 _CONFIRMING_STARTS, _FURTHER_TRIALS, _LONG_TRIAL = 3, 24, 3
+_NEXT_DOOR_TRIALS = 40  # enough to climb a label's range for some way, and to look about at the top
 # In a larger model a trial is cut short unless it does better than the chains. With its start it
 # then costs about as much as the survey's sweeps, and the trials get a share of the warm-up. A lone
 # chain has nothing else to be compared with, so it always gets some.
@@ -66,12 +68,14 @@ class Search:
         self._taken: set[Chain] = set()  # trials that no chain may take over
         self._first_start: dict[str, Values] = {}  # of a trial
         self._far_trials = 0
+        self._neighbours, self._tried_labels = Neighbours(launcher, attend), set[Label]()
 
     def run(self) -> Outcome:
         self.trials, outcome = list(self._first_trials()), Outcome()
         with suppress(SamplingError):  # a copy of a chain failed, as the chain itself soon will
             if self.small and self.trials:
                 self._search_further()
+            self._search_next_door()
             if len(self._leaders()) > 1 and (self.small or self._heights_differ()):
                 self._restart_trapped(outcome)
                 outcome.modes = self._several_modes()
@@ -94,6 +98,9 @@ class Search:
     def _trial(self, given: Given, number: int, purpose: int, sweeps: int) -> Chain | None:
         trial = self.launcher.start(given, number, purpose)
         self._first_start = self._first_start or {n: x.copy() for n, x in trial.state.items()}
+        return self._settled(trial, sweeps)
+
+    def _settled(self, trial: Chain, sweeps: int) -> Chain | None:
         trial.control[driver.WARMUP] = max(self.launcher.settings.warmup, 2 * sweeps)
         trial.watch_from(sweeps // 2)
         try:
@@ -128,6 +135,26 @@ class Search:
             if len(list(islice(confirming, _CONFIRMING_STARTS))) == _CONFIRMING_STARTS:
                 return
             self._add_far_trial()
+
+    def _search_next_door(self) -> None:
+        """Outwards from each mode that has some weight, the heaviest first."""
+        while self.small and self.trials and len(self._tried_labels) < _NEXT_DOOR_TRIALS:
+            rugged = len(self._leaders()) > 1
+            untried = [
+                (chain, label)
+                for chain in (*self.chains, *self.trials)
+                for label in self._neighbours.of(chain, rugged)
+                if label not in self._tried_labels and not self._better(chain)
+            ]
+            if not untried:
+                return
+            chain, label = max(untried, key=lambda pair: self._mode(pair[0]).weight)
+            self._tried_labels.add(label)
+            with suppress(StartError, SamplingError):
+                trial = self._neighbours.start(chain, label, len(self._tried_labels))
+                if self._settled(trial, self.launcher.sweep):
+                    self._mode(trial)
+                    self.trials.append(trial)
 
     def _is_promising(self, trial: Chain) -> bool:
         ranges = self.reader.watched_ranges
@@ -171,6 +198,7 @@ class Search:
             self._mode(chain)
         tried, failures = [0] * len(self.chains), 0
         while failures < attempts:
+            self._search_next_door()  # of any better mode that the last restart found
             trapped = [
                 (number, better)
                 for number, chain in enumerate(self.chains)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.codegen.generate import generate
 from gibbsgraph.graph.reads import target_elements
+from gibbsgraph.native.driver import LEAP_MODES
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.inits import Given
 from gibbsgraph.running.modes.structure import density_work, is_linear_hierarchy
@@ -154,6 +155,8 @@ class StateReader:
         What the sweep integrates out is stale in a chain, so it is drawn here.
         """
         copy = Chain.restored(chain.machine, chain.memory, chain.number)
+        if copy.leaps is not None:
+            copy.leaps[LEAP_MODES] = 0  # so that the draws are of the mode that it is in
         variables = {s.variable: None for s in (*self.joint.unknowns, *self.joint.stored)}
         draws = {variable: np.empty((count, *variable.shape)) for variable in variables}
         for row in range(count):
