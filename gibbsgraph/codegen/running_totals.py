@@ -76,6 +76,8 @@ class RunningTotals:
             or any(read.args[hits[hit]] is not index for read in reads)
             or math.prod(shape_of(outer)) > _MOST_TOTALS
             or not _can_be_taken_away(others, index.extent, exact)
+            # Beside a term that is 1e16 times larger, the others would be lost for good.
+            or self._code.forms.extreme(whole)
         ):
             return None
         if whole not in self._totals:

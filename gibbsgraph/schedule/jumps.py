@@ -135,7 +135,7 @@ def _partners(
     return found
 
 
-def _can_follow(joint: Joint, draw: Draw) -> bool:
+def can_follow(joint: Joint, draw: Draw) -> bool:
     return draw.family.drawable and draw.family.proper and bool(joint.free(draw).all())
 
 
@@ -152,7 +152,7 @@ class _Planner:
         self.draft, self.joint, self.draws = draft, draft.joint, draws
         self.firm, self.partners, self.ties = firm, partners, ties
         self.lineage = lineage = Lineage(draft.joint)
-        self.able = able = [draw for draw in draws if _can_follow(draft.joint, draw)]
+        self.able = able = [draw for draw in draws if can_follow(draft.joint, draw)]
         self.near = lineage.edges(
             (hold.child, hold.parent) for hold in holds if hold.child in able and not hold.recursive
         )

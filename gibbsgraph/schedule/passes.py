@@ -17,6 +17,7 @@ from gibbsgraph.schedule.gaussian.blocks import draw_gaussian_blocks
 from gibbsgraph.schedule.gaussian.compression import compress_rows
 from gibbsgraph.schedule.grids import tabulate_grids
 from gibbsgraph.schedule.jumps import add_jumps
+from gibbsgraph.schedule.label_jumps import jump_with_children
 from gibbsgraph.schedule.layers import collapse_layers
 from gibbsgraph.schedule.long_ranges import search_long_ranges
 from gibbsgraph.schedule.tight_sums import trade_within_tight_sums
@@ -45,4 +46,6 @@ PASSES: list[Callable[[Draft], None]] = [
     fuse_labels,
     # Draws over the whole of a long range, where a slice step would stay in one mode.
     search_long_ranges,
+    # Labels that a latent child holds without ruling any value out.
+    jump_with_children,
 ]

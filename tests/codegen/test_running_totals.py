@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.special import betaln
 
 import gibbsgraph as gg
-from tests.proofs import assert_joint_distribution, sample
+from tests.proofs import assert_joint_distribution, assert_mean, sample
 
 X = np.random.default_rng(0).normal(size=(9, 7))
 PLAIN = {"optimize": False}
@@ -47,3 +48,14 @@ def test_a_sum_of_reals_under_a_comparison_is_taken_afresh():
         chosen = gg.Bernoulli("chosen", 0.5, size=7)
         gg.Constraint("budget", np.linspace(0.1, 0.7, 7) @ chosen <= 1)
     assert "running_total" not in model.compile(**PLAIN).source
+
+
+@pytest.mark.parametrize("optimize", [True, False])
+def test_gammas_of_tiny_shape_are_divided_by_their_true_sum(optimize):
+    text = """model { a ~ dexp(1)
+      for (k in 1:6) { g[k] ~ dgamma(a, 1)\n p[k] <- g[k] / sum(g[]) }
+      for (i in 1:25) { y[i] ~ dcat(p[]) } }"""
+    a = np.linspace(1e-5, 10, 200_000)
+    weights = np.exp(-a + betaln(a + 25, 5 * a) - betaln(a, 5 * a))
+    fit = sample(gg.parse_bugs(text, {"y": [2] * 25}), 5000, compiled={"optimize": optimize})
+    assert_mean(fit["a"], weights @ a / weights.sum())

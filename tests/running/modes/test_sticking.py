@@ -95,7 +95,8 @@ def test_an_update_that_leaves_an_element_alone_is_found(node):
     assert said.keys() == {"frozen"} and f"{node}[1] never moved" in said["frozen"]
 
 
-def test_a_label_that_its_latent_child_holds_is_named():
+def test_a_label_that_its_latent_child_holds_is_named(monkeypatch):
+    monkeypatch.setattr("gibbsgraph.schedule.label_jumps._add_jumps", lambda *_: None)
     with gg.Model() as model:
         z = gg.Bernoulli("z", 0.5)
         x = gg.Normal("x", 100 * z, sd=1)
