@@ -2,6 +2,7 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tests.proofs import assert_mean
 from tests.running.modes.told import sort_out, told
 from tests.running.runs import assert_same
 
+FIELD_MODELS = Path(__file__).parents[3] / "benchmarks" / "field_models"
 SQUARE = "model { x ~ dnorm(3, 0.01)  y ~ dnorm(x * x, 1) }"
 # The mode near x = -5 is 50 below the other in log density.
 LOPSIDED = (
@@ -141,6 +143,21 @@ def test_chains_of_a_linear_hierarchy_are_still_compared():
     starts = [{"mean": 100, "precision": 1}, {"mean": 0, "precision": 1e-4}]
     _, said = told(model, init=starts, chains=2)
     assert said.keys() == {"trapped"} and said["trapped"].startswith("Chain 1 stayed")
+
+
+def test_no_chain_of_a_fished_stock_settles_on_the_floor():
+    """A stock that has crashed to the floor of its `max` is a mode of no weight."""
+    rng = np.random.default_rng(2026)
+    effort = np.interp(np.arange(40), [0, 18, 26, 39], [0.03, 0.32, 0.12, 0.1])
+    stock = np.exp(rng.normal(0, 0.07, 40))
+    for t in range(1, 40):
+        stock[t] *= stock[t - 1] * (1 + 0.35 * (1 - stock[t - 1]) - effort[t - 1])
+    survey = 12 * stock * np.exp(rng.normal(0, 0.15, 40))
+    data = {"n.year": 40, "landed": 1200 * effort * stock, "survey": survey}
+    model = gg.read_bugs(FIELD_MODELS / "population.bug", data)
+    fit, said = told(model, 200, chains=12, monitor=["depletion"])
+    assert said.keys() <= {"restart"}
+    assert (np.abs(np.log(np.median(fit["depletion"], axis=1) / stock[-1])) < 0.4).all()
 
 
 def test_a_curve_is_brought_off_its_plateau():
