@@ -37,11 +37,11 @@ class RememberedModel:
         edges = (self.description or {}).get("graph", {}).get("edges")
         if edges is None:
             return Followed(lost=[name for name in nodes if name in formulas - moved])
-        graph = nx.DiGraph((parent, child) for parent, child in edges if child in formulas)
+        graph = nx.DiGraph([(a, b) for a, b in edges if b in formulas or b in labels])
         graph.add_nodes_from(nodes)
         # Without the formula, there is no telling a parent that all the components share from one
         # that holds a single component's value, unless another parent holds all their values.
-        sources = [nx.ancestors(graph, name) & (nodes.keys() - formulas) for name in axes]
+        sources = [nx.ancestors(graph, name) & (nodes.keys() - formulas) for name in moved]
         unmoved = {name for found in sources if found.isdisjoint(moved) for name in found}
         stale = set().union(*(nx.descendants(graph, name) for name in moved | unmoved)) - moved
         return Followed(

@@ -4,6 +4,7 @@ An axis one past a node's last stands for the pair (1 - value, value): a Bernoul
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import product
 from typing import TypeAlias
 
 import networkx as nx
@@ -21,6 +22,7 @@ from gibbsgraph.algebra.nodes import (
     Variable,
     is_op,
 )
+from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.distributions.discrete import BERNOULLI
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Define, Draw
@@ -31,6 +33,7 @@ Axes: TypeAlias = tuple[int, ...]
 
 def selected_axes(joint: Joint, labels: Variable) -> tuple[tuple[str, int], ...]:
     """The axes that run over the components which a discrete node picks, if it picks any."""
+    count = labels.interval.high - labels.interval.low + 1
     found = [
         (ref.variable, axis)
         for term in joint.terms
@@ -38,8 +41,10 @@ def selected_axes(joint: Joint, labels: Variable) -> tuple[tuple[str, int], ...]
         for ref in _refs([term.log_density])
         for axis, arg in enumerate(ref.args)
         if labels in arg.reads
+        # Weights with a reference level have a parent that is shorter than they are.
+        and not (term.statement.name == labels.name and ref.variable.shape[axis] < count)
     ]
-    if not found and labels.interval.high - labels.interval.low == 1:
+    if not found and count == 2 and labels.size > 1:  # a single switch chooses between models
         found = _chosen(joint, labels)
     if not found:
         return ()
@@ -75,19 +80,15 @@ def _shifted(expr: Expr) -> Variable | None:
 
 
 def _chosen(joint: Joint, labels: Variable) -> list[Place]:
-    """The axes of two places that a label chooses between, as in where(z, mu[1], mu[0])."""
-    densities = [term.log_density for term in joint.terms if labels in term.reads]
-    found = []
-    for node in (node for density in densities for node in density.walk()):
-        if is_op(node, "where") and node.args[0].reads == {labels}:
-            yes, no = node.args[1:]
-            if (
-                isinstance(yes, Ref)
-                and isinstance(no, Ref)
-                and yes.reads == no.reads == {yes.variable}
-            ):
-                pairs = enumerate(zip(yes.args, no.args, strict=True))
-                found += [(yes.variable, axis) for axis, pair in pairs if {*pair} == {ZERO, ONE}]
+    """The axes of two places that a label chooses between, as in z * mu[1] + (1 - z) * mu[0]."""
+    found, values = [], (labels.interval.low, labels.interval.high)
+    for density in (term.log_density for term in joint.terms if labels in term.reads):
+        own = [ref for ref in _refs([density]) if ref.variable is labels]
+        no, yes = (_refs([substitute(density, dict.fromkeys(own, Const(v)))]) for v in values)
+        for one, other in product([r for r in no if r not in yes], [r for r in yes if r not in no]):
+            if one.reads == other.reads == {one.variable}:
+                pairs = enumerate(zip(one.args, other.args, strict=True))
+                found += [(one.variable, axis) for axis, pair in pairs if {*pair} == {ZERO, ONE}]
     return [place for place in found if _extent(place) == 2]
 
 

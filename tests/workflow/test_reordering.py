@@ -206,3 +206,32 @@ def test_components_that_are_recursions():
     fit = old.relabel("mu")
     for name in ("m", "e"):
         assert_allclose(fit[name][swapped], old[name][swapped][..., ::-1])
+
+
+def test_a_label_may_choose_by_arithmetic():
+    old, swapped = bugs(
+        """w ~ dbeta(1, 1); for (i in 1:4) { z[i] ~ dbern(w)
+        y[i] ~ dnorm(z[i] * mu[2] + (1 - z[i]) * mu[1], 1) }"""
+    )
+    fit = old.relabel("mu")
+    assert_allclose(fit["w"], np.where(swapped, 1 - old["w"], old["w"]))
+    assert_allclose(picked(fit["mu"], fit["z"]), picked(old["mu"], old["z"]))
+
+
+def test_weights_with_a_reference_level_follow_though_their_parent_cannot():
+    with gg.Model() as model:
+        odds = gg.concatenate([np.zeros(1), gg.Normal("e", 0, sd=1, size=2)])
+        z = gg.Categorical("z", gg.Deterministic("w", gg.softmax(odds)), size=4)
+        gg.Normal("y", gg.Normal("mu", 0, sd=1, size=3)[z], sd=1, observed=Y)
+    old, _ = run(model)
+    with pytest.warns(gg.GibbsGraphWarning, match="draws of 'e' could not be relabelled"):
+        fit = old.relabel("mu")
+    assert_allclose(fit["w"], picked(old["w"], old["mu"].argsort(axis=2)))
+
+
+def test_a_fit_with_no_model_reports_the_parents_of_unnamed_weights():
+    with gg.Model() as model:
+        z = gg.Categorical("z", gg.stick_breaking(gg.Beta("v", 1, 1, size=2)), size=4)
+        gg.Normal("y", gg.Normal("mu", 0, sd=1, size=3)[z], sd=1, observed=Y)
+    with pytest.warns(gg.GibbsGraphWarning, match="draws of 'v' could not be relabelled"):
+        copy.copy(run(model)[0]).relabel("mu")
