@@ -127,12 +127,12 @@ class Reader:
                 index = Index(next(self._letters), extent, 1)
                 subscripts.append(over([index], index + 1))
             elif isinstance(term, Call) and term.name == ":" and not left:
-                subscripts.append(self._slice(term, extent))
+                subscripts.append(self._slice(term, variable.name, extent))
             else:
                 subscripts.append(flatten(self.value(term)))
         return subscripts
 
-    def _slice(self, call: Call, extent: int) -> Value:
+    def _slice(self, call: Call, name: str, extent: int) -> Value:
         """A range that is a subscript on the right, where its ends may be random."""
         try:
             return self.value(call)
@@ -141,29 +141,29 @@ class Reader:
             random = [is_random(self.scope, (v.name for v in end.reads)) for end in ends]
             if not any(random):
                 raise
-        reach, domain, limits = Reach(self.scope), self.plate.domain, []
+        reach, domain, limits, checked = Reach(self.scope), self.plate.domain, [], list(ends)
         for side, (end, term) in enumerate(zip(ends, call.arguments, strict=True)):
             if random[side]:
                 low, high = reach.of(end, grid(domain))
                 limit = np.floor(high.clip(0, extent)) if side else np.ceil(low.clip(1, extent + 1))
                 limits.append(np.array(limit, ndmin=len(domain)))
+                checked[side] = build.call("checked", end - 1, extent) + 1
+                if np.any(high > extent if side else low < 1):
+                    # A look-up is checked under its table's name, which the error then gives.
+                    places = table(f"a range of {name}", np.arange(1, extent + 1))
+                    checked[side] = Ref(places, (end - 1,))
             else:
                 limits.append(self.whole(end, term.place, "Each end of a range"))
-                ends[side] = _frozen(end, limits[side], domain, "end")
-        return self._window(ends[0], ends[1], limits[0], limits[1], extent)
+                ends[side] = checked[side] = _frozen(end, limits[side], domain, "end")
+        return self._window(ends, checked, limits)
 
-    def _window(
-        self, first: Expr, last: Expr, least: NDArray[Any], most: NDArray[Any], extent: int
-    ) -> Value:
-        """The range first:last, on an axis that runs from `least` to `most` in each row."""
+    def _window(self, ends: list[Expr], checked: list[Expr], limits: list[NDArray[Any]]) -> Value:
+        """The range between `ends`, on an axis that runs between `limits` in each row."""
+        (first, last), (low, high), (least, most) = ends, checked, limits
         domain, lengths = self.plate.domain, np.maximum(most - least + 1, 0)
         origin = _tabled(least, domain, "start")
         index = Index(next(self._letters), int(lengths.max()), 1)
         # An end outside the array stops the run, unless the range is empty and reads nothing.
-        low, high = (
-            build.call("checked", end - 1, extent) + 1 if end.reads else end
-            for end in (first, last)
-        )
         filled = build.less_equal(first, last)
         start = build.where(filled, low, first) - origin if first.reads else ZERO
         window = Window(start, build.where(filled, high - low + 1, 0), last - first)

@@ -84,8 +84,10 @@ def test_a_random_number_of_categories(weights):
 
 
 def test_an_end_that_leaves_the_array_stops_the_run():
-    with pytest.raises(gg.GibbsGraphError, match="from 1 to 5"):
-        sample(bugs("n ~ dpois(4); y ~ dnorm(sum(x[1:n]), 0.01)", x=X, y=3), 200)
+    for total in ("sum(x[1:n])", "mean(x[(5 - n):5])", "w[1] + length(x[1:n])"):
+        model = bugs(f"n ~ dpois(4); w[1] ~ dexp(1); y ~ dnorm({total}, 0.01)", x=X, y=3)
+        with pytest.raises(gg.SamplingError, match=r"of x in .* from 1 to 5"):
+            sample(model, 200)
 
 
 @pytest.mark.parametrize(
