@@ -9,7 +9,7 @@ from gibbsgraph.dsl.declarations import Declarations
 from gibbsgraph.errors import DataError, ModelError, SettingsError, suggest, unknown_node
 from gibbsgraph.files.data import read_data
 from gibbsgraph.files.text import read_text
-from gibbsgraph.graph.dag import markov_blanket, named_graph
+from gibbsgraph.graph.dag import markov_blanket, named_graph, observed_in
 from gibbsgraph.graph.joint import Joint, analyse
 from gibbsgraph.inspection.check import Check, check
 from gibbsgraph.inspection.conditional import Conditional, conditional_of, require_sampled
@@ -27,6 +27,7 @@ from gibbsgraph.sampler import Sampler
 from gibbsgraph.schedule.draft import Options
 from gibbsgraph.schedule.planner import plan
 from gibbsgraph.schedule.updates import Schedule
+from gibbsgraph.workflow.bounded import with_bounds
 from gibbsgraph.workflow.draws import observed_names
 from gibbsgraph.workflow.source import by_name
 
@@ -131,12 +132,13 @@ class Model(Declarations):
     def sample_prior(self, draws: int = 1000, *, data: Any = None, **settings: Any) -> Fit:
         """Draws of every node, the observed ones too, as if nothing had been observed."""
         _require_keywords(settings, Sampler.sample)
-        new = by_name(data) or None
-        prior = Sampler(analyse(self._lower(new, True)), self._lower, Options())
+        new, program = by_name(data) or None, self._lower()
+        blank = with_bounds(self._lower(new, True), observed_in(program))
+        prior = Sampler(analyse(blank), self._lower, Options())
         # With no sweep the draws are independent, and there is nothing to converge.
         prior._diagnosed = bool(prior._runner.schedule.sweep)
         trace = prior.sample(draws, **settings)._trace
-        return prior_fit(trace, self._lower(), same_rows=not new)
+        return prior_fit(trace, program, same_rows=not new)
 
     @limited_memory()
     def sample(self, draws: int = 1000, **settings: Any) -> Fit:

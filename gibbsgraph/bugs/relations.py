@@ -151,7 +151,7 @@ def _bounded(reader: Reader, draw: Draw, bounds: Bounds) -> list[Statement]:
             stacklevel=2,
         )
     if reader.scope.unobserved:
-        return [draw]
+        return [replace(draw, left_out_bounds=(lower, upper))]
     conditions = between(lower, draw.cell, upper, build.less_equal, f"{bounds.kind}(,)")
     factor = Factor(draw.domain + draw.block, draw.name, conditions=conditions, censors=draw.cell)
     factor = replace(factor, bounds_only=draw.variable.values is None)

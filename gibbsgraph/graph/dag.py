@@ -50,6 +50,26 @@ def named_graph(program: Program) -> Any:
     return graph
 
 
+def observed_in(program: Program) -> list[str]:
+    """The random nodes that were seen, wholly, in part or only between bounds."""
+    statements = program.statements
+    censors = [s for s in statements if isinstance(s, Factor) and s.censors is not None]
+    censored = {s.name for s in censors if not (s.bounds_only and _is_parent(program, s.name))}
+    names = [
+        s.name
+        for s in statements
+        if isinstance(s, Draw)
+        and (s.name in censored or not np.isnan(np.asarray(s.variable.values, float)).all())
+    ]
+    return list(dict.fromkeys(names))
+
+
+def _is_parent(program: Program, name: str) -> bool:
+    """Whether another random node depends on this one, which makes it a parameter."""
+    graph = named_graph(program)
+    return any(graph.nodes[n]["kind"] != "deterministic" for n in nx.descendants(graph, name))
+
+
 def markov_blanket(graph: Any, name: str) -> set[str]:
     """The random nodes that share a density with this one; deterministic nodes are seen through."""
     if name not in graph:

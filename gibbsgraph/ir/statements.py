@@ -114,7 +114,8 @@ class Draw(Assignment):
 
     Its elements are observed where the variable's values are not NaN. `requirements` are about the
     parameters as the user gave them, such as a positive sd. `spelling` holds the user's own name
-    for the family and its named arguments, for display.
+    for the family and its named arguments, for display. `left_out_bounds` are those of an I(,) in a
+    program with nothing observed; they are no input, and the later stages do not keep them current.
     """
 
     family: Family
@@ -123,6 +124,7 @@ class Draw(Assignment):
     upper: Expr = INFINITY
     requirements: tuple[Condition, ...] = ()
     spelling: tuple[str, tuple[tuple[str, Expr], ...]] | None = None
+    left_out_bounds: tuple[Expr, ...] = ()
 
     @property
     def truncated(self) -> bool:

@@ -11,9 +11,9 @@ from gibbsgraph.running.room import require_room
 from gibbsgraph.running.trace import Trace
 
 
-def _gaps(trace: Trace, name: str) -> Array:
+def _gaps(trace: Trace, name: str, values: Array) -> Array:
     """The missing cells that the model fills. The padding of a ragged array is not among them."""
-    missing, node = np.isnan(trace.observed[name]), trace.nodes.get(name)
+    missing, node = np.isnan(values), trace.nodes.get(name)
     return np.asarray(missing if node is None or node.varying is None else missing & node.varying)
 
 
@@ -21,7 +21,11 @@ def completed_data(
     trace: Trace, count: int, seed: int | None, fixed: Mapping[str, Array]
 ) -> list[dict[str, Array]]:
     """`fixed` has nodes' observed values together with the constants that the model gives them."""
-    gaps = {name: _gaps(trace, name) for name in trace.observed}
+    seen = dict(trace.observed)
+    for name, node in trace.nodes.items():
+        if node.role == "imputed" and name not in seen:  # every value is censored
+            seen[name] = np.full(node.shape, np.nan)
+    gaps = {name: _gaps(trace, name, values) for name, values in seen.items()}
     incomplete = [name for name, missing in gaps.items() if missing.any()]
     if not incomplete:
         raise SettingsError("No observed value is missing, so there is nothing to impute.")
@@ -41,7 +45,7 @@ def completed_data(
             GibbsGraphWarning,
             stacklevel=4,
         )
-    size = count * sum(values.nbytes for values in trace.observed.values())
+    size = count * sum(values.nbytes for values in seen.values())
     require_room(f"{count:,} completed data sets", size, "Ask for a smaller count.")
     # Evenly spaced draws are the nearest to independent, as Rubin's rules assume.
     picks = (
@@ -49,7 +53,7 @@ def completed_data(
     ) % total
     data_sets = []
     for pick in picks:
-        data = {name: np.array(fixed.get(name, values)) for name, values in trace.observed.items()}
+        data = {name: np.array(fixed.get(name, values)) for name, values in seen.items()}
         for name in incomplete:
             if name in trace.draws:
                 data[name] = np.where(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gibbsgraph.graph.dag import observed_in
 from gibbsgraph.ir.program import Program
 from gibbsgraph.results.datatree import PRIOR_PREDICTIVE
 from gibbsgraph.results.fit import Fit
 from gibbsgraph.running.trace import Trace
-from gibbsgraph.workflow.draws import observed_in
 
 
 def prior_fit(trace: Trace, program: Program, *, same_rows: bool) -> Fit:

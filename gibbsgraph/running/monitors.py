@@ -6,6 +6,7 @@ import numpy as np
 
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.errors import SettingsError, unknown_node
+from gibbsgraph.graph.dag import observed_in
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.reads import target_elements
 from gibbsgraph.ir.statements import Assignment, Define, Draw
@@ -71,12 +72,11 @@ def moments_note(kept: Kept) -> list[str]:
 
 
 def describe_nodes(joint: Joint) -> dict[str, NodeInfo]:
-    return {
-        name: _describe(joint, v) for name, v in joint.program.variables.items() if not v.constant
-    }
+    nodes, observed = joint.program.variables, set(observed_in(joint.program))
+    return {n: _describe(joint, v, n in observed) for n, v in nodes.items() if not v.constant}
 
 
-def _describe(joint: Joint, variable: Variable) -> NodeInfo:
+def _describe(joint: Joint, variable: Variable, observed: bool) -> NodeInfo:
     own = [
         s for s in joint.program.statements if isinstance(s, Assignment) and s.variable is variable
     ]
@@ -90,7 +90,7 @@ def _describe(joint: Joint, variable: Variable) -> NodeInfo:
     discrete = len(draws) == len(own) and all(draw.family.discrete for draw in draws)
     return NodeInfo(
         variable.shape,
-        "imputed" if seen else "latent" if draws else "deterministic",
+        "imputed" if observed else "latent" if draws else "deterministic",
         bool(discrete and variable.interval.whole and (varying | fixed).all()),
         variable.dims,
         None if varying.all() else np.asarray(varying),

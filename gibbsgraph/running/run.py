@@ -135,8 +135,8 @@ class Runner:
             s.name: s.variable.values
             for s in program.statements
             if isinstance(s, Draw)
-            and nodes[s.name].role == "imputed"
             and s.variable.values is not None
+            and not np.isnan(s.variable.values).all()
         }
         description = Trace(
             {},

@@ -5,17 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
 from gibbsgraph.algebra.nodes import Apply, Expr, Index, Variable
 from gibbsgraph.errors import SettingsError
-from gibbsgraph.graph.dag import named_graph
+from gibbsgraph.graph.dag import observed_in
 from gibbsgraph.graph.joint import Joint
-from gibbsgraph.ir.program import Program
-from gibbsgraph.ir.statements import Draw, Factor
 from gibbsgraph.running.room import require_room
 from gibbsgraph.running.trace import Trace
 
@@ -25,26 +22,6 @@ _CHUNK = 1_000_000  # numbers in one piece of work, so that its temporaries stay
 
 def observed_names(joint: Joint) -> list[str]:
     return observed_in(joint.program)
-
-
-def observed_in(program: Program) -> list[str]:
-    """The random nodes that were seen, wholly, in part or only between bounds."""
-    statements = program.statements
-    censors = [s for s in statements if isinstance(s, Factor) and s.censors is not None]
-    censored = {s.name for s in censors if not (s.bounds_only and _is_parent(program, s.name))}
-    names = [
-        s.name
-        for s in statements
-        if isinstance(s, Draw)
-        and (s.name in censored or not np.isnan(np.asarray(s.variable.values, float)).all())
-    ]
-    return list(dict.fromkeys(names))
-
-
-def _is_parent(program: Program, name: str) -> bool:
-    """Whether another random node depends on this one, which makes it a parameter."""
-    graph = named_graph(program)
-    return any(graph.nodes[n]["kind"] != "deterministic" for n in nx.descendants(graph, name))
 
 
 def cells_of(expr: Expr, domain: Sequence[Index]) -> int:

@@ -9,6 +9,7 @@ from enum import IntEnum
 
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.nodes import Apply, Array, Expr, Index, Reduce, Ref, Symbol, Variable
+from gibbsgraph.distributions.multivariate import MULTIVARIATE_NORMAL
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.statements import Assignment, Define, Draw
@@ -45,8 +46,12 @@ def changed_data(old: Program, new: Program) -> set[Variable]:
     return {variable for variable, key in constants(new).items() if key not in known}
 
 
-def of_old_rows(old: Joint, new: Joint, changed: set[Variable]) -> set[str]:
-    """The names of the random nodes that must be drawn again. Neither joint observes anything."""
+def of_old_rows(old: Joint, new: Joint) -> tuple[set[str], set[str]]:
+    """The random nodes that must be drawn again, and those of them that correlate the rows.
+
+    Neither joint observes anything.
+    """
+    changed = changed_data(old.program, new.program)
     shapes = {draw.name: draw.variable.shape for draw in old.unknowns}
     resized = {d.variable for d in new.unknowns if shapes.get(d.name) != d.variable.shape}
     changes = {v: Change.ROWS if v.shape else Change.SETTING for v in changed | resized}
@@ -64,7 +69,21 @@ def of_old_rows(old: Joint, new: Joint, changed: set[Variable]) -> set[str]:
             elif variable.shape and change >= needed.get(variable, Change.ROWS):
                 changes[variable] = Change.ROWS
         changes |= dict.fromkeys(_innovations(statements, changes), Change.ROWS)
-    return {draw.name for draw in new.unknowns if draw.variable in changes}
+    correlated = _innovations(statements, changes) | {
+        s.variable for s in statements if _spans_rows(s, changes, shapes.get(s.name, ()))
+    }
+    fresh = {draw.name for draw in new.unknowns if draw.variable in changes}
+    return fresh, fresh & {variable.name for variable in correlated}
+
+
+def _spans_rows(
+    statement: Assignment, changes: dict[Variable, Change], old_shape: tuple[int, ...]
+) -> bool:
+    """Whether it is a normal vector with a new length, or a covariance that follows the rows."""
+    if not isinstance(statement, Draw) or statement.family is not MULTIVARIATE_NORMAL:
+        return False
+    resized = statement.rows == 1 and statement.block[0].extent not in old_shape
+    return resized or _change_of(statement.parameters[1], changes) is Change.ROWS
 
 
 def _change_of(expr: Expr, changes: dict[Variable, Change]) -> Change:

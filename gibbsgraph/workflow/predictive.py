@@ -20,7 +20,7 @@ from gibbsgraph.kernels.discrete import LARGEST_COUNT
 from gibbsgraph.running.forward import ForwardPass
 from gibbsgraph.running.trace import Trace
 from gibbsgraph.workflow.draws import Posterior, Values, observed_names
-from gibbsgraph.workflow.old_rows import changed_data, of_old_rows
+from gibbsgraph.workflow.old_rows import of_old_rows
 from gibbsgraph.workflow.processes import Process, find_process
 
 
@@ -81,10 +81,15 @@ def _renewed(
     """The latent nodes to draw from their priors, and those to draw given their fitted values."""
     if blank is fitted:
         return set(), {}
-    changed = changed_data(fitted.program, blank.program)
-    fresh = of_old_rows(fitted, blank, changed) - set(observed)
-    found = {n: find_process(n, fitted, blank, changed, {*fresh, *observed}) for n in fresh}
+    fresh, correlated = (names - set(observed) for names in of_old_rows(fitted, blank))
+    found = {n: find_process(n, fitted, blank, {*fresh, *observed}) for n in fresh}
     processes = {name: process for name, process in found.items() if process}
+    for name in sorted(correlated - processes.keys()):
+        _warn(
+            f"{name!r} is drawn from its prior at the new inputs, even near the old ones. To have "
+            "a Gaussian process follow the fit, declare it as one multivariate normal whose "
+            "covariance is a formula in two elements' inputs."
+        )
     for name in sorted(processes.keys() - trace.draws.keys()):
         del processes[name]
         _warn(
@@ -103,10 +108,12 @@ def _kind(variable: Variable, blank: Joint, trace: Trace) -> type:
 
 def _warn_of_factors(blank: Joint, redrawn: set[Variable]) -> None:
     for term in blank.terms:
-        if isinstance(term.statement, Factor) and (names := [v.name for v in term.reads & redrawn]):
+        factor = term.statement
+        if isinstance(factor, Factor) and (names := [v.name for v in term.reads & redrawn]):
+            part = "" if factor.censors is None else "the bounds of "
             _warn(
                 f"{min(names)!r} is drawn afresh from its own distribution for this prediction, "
-                f"which takes no account of {term.statement.name!r}."
+                f"which takes no account of {part}{factor.name!r}."
             )
 
 

@@ -27,6 +27,7 @@ from gibbsgraph.ir.program import Program
 from gibbsgraph.ir.statements import Assignment, Define, Draw
 from gibbsgraph.running.room import require_room
 from gibbsgraph.workflow.draws import Posterior, Values
+from gibbsgraph.workflow.old_rows import changed_data
 
 # Of the largest variance. Rounding in an ill-conditioned solve stays far below this.
 _MOST_NEGATIVE_VARIANCE = 1e-4
@@ -90,22 +91,25 @@ def _moments(draw: Draw) -> tuple[Array, Array]:
     return as_array(draw.parameters[0]), inverse(as_array(draw.parameters[1]))
 
 
-def find_process(
-    name: str, old: Joint, new: Joint, changed: set[Variable], redrawn: Collection[str]
-) -> Process | None:
+def find_process(name: str, old: Joint, new: Joint, redrawn: Collection[str]) -> Process | None:
     """None unless the node is one normal vector whose parents all keep their posterior draws."""
     before, after = (_whole_vector(name, joint.unknowns) for joint in (old, new))
-    written = _whole_vector(name, new.program.statements)
-    if before is None or after is None or written is None:
+    if before is None or after is None:
         return None
     kept = {draw.name for draw in new.unknowns} - {s.name for s in new.stored} - set(redrawn)
     if any(v.name not in kept for d in (before, after) for p in d.parameters for v in p.reads):
         return None
     pair = Index("old", before.variable.size), Index("new", after.variable.size)
+    programs, sides = (old.program, new.program), pair
+    if after.variable.size == 1:  # BUGS drops an axis of length 1, and the formula's indices too
+        programs, sides = programs[::-1], pair[::-1]
+    if (written := _whole_vector(name, programs[1].statements)) is None:
+        return None
     try:
-        return Process(before, after, *_Cross(old.program, new.program, changed, pair).of(written))
+        cross, mirrored = _Cross(*programs, changed_data(*programs), sides).of(written)
     except _NoFormulaError:
         return None
+    return Process(before, after, Array(pair, cross), Array(pair, mirrored))
 
 
 def _whole_vector(name: str, statements: Collection[Any]) -> Draw | None:
@@ -123,18 +127,21 @@ class _NoFormulaError(Exception):
 
 
 class _Cross:
-    """Reads a covariance's formula off its diagonal, with one element old and the other new."""
+    """Reads a covariance's formula off its diagonal, with one element old and the other new.
+
+    The formula is that of `new`. The two programs can change places, with their indices.
+    """
 
     def __init__(
         self, old: Program, new: Program, changed: set[Variable], pair: tuple[Index, Index]
     ) -> None:
         self._old, self._new, self._changed, self._pair = old, new, changed, pair
 
-    def of(self, draw: Draw) -> tuple[Array, Array]:
+    def of(self, draw: Draw) -> tuple[Expr, Expr]:
         precision = as_array(draw.parameters[1])
         spelled = Array(precision.indices, self._spelled_out(precision.body))
         cross, mirrored = (
-            Array(self._pair, self._across(self._spelled_out(element(inverse(spelled), *pair))))
+            self._across(self._spelled_out(element(inverse(spelled), *pair)))
             for pair in (self._pair, self._pair[::-1])
         )
         return cross, mirrored

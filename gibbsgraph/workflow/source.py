@@ -10,6 +10,7 @@ from gibbsgraph.graph.joint import Joint, analyse
 from gibbsgraph.ir.program import Program
 from gibbsgraph.running.trace import Trace
 from gibbsgraph.schedule.updates import Schedule
+from gibbsgraph.workflow.bounded import with_bounds
 from gibbsgraph.workflow.draws import Posterior, Values, observed_names
 from gibbsgraph.workflow.likelihood import log_likelihood, log_posterior
 from gibbsgraph.workflow.means import conditional_means
@@ -39,11 +40,15 @@ class ModelSource:
     def predict(
         self, trace: Trace, seed: int | None, data: Mapping[str, Any] | None
     ) -> dict[str, Values]:
-        fitted = analyse(self.lower(self.data or None, True))
-        new = by_name(data)
-        blank = analyse(self.lower({**self.data, **new}, True)) if new else fitted
+        observed, new = observed_names(self.joint), by_name(data)
+
+        def unobserved(given: Mapping[str, Any]) -> Joint:
+            return analyse(with_bounds(self.lower(given or None, True), observed, truncate=True))
+
+        fitted = unobserved(self.data)
+        blank = unobserved({**self.data, **new}) if new else fitted
         warn_of_unused_values(self.joint, new)
-        return predict(fitted, blank, observed_names(self.joint), trace, seed)
+        return predict(fitted, blank, observed, trace, seed)
 
     def log_likelihood(self, trace: Trace) -> dict[str, Values]:
         if not trace.draws:

@@ -57,6 +57,8 @@ def test_a_gaussian_process_in_bugs_with_more_rows(spelling):
     new = [-1, 0.5, 1, 40]
     drawn = fit.predict(seed=1, data={"N": 4, "x": new})["y"]
     assert_normal(drawn, *kriging(new, lambda x: 0.5 * x))
+    alone = fit.predict(seed=1, data={"N": 1, "x": [0.5]})["y"]
+    assert_normal(alone, *kriging([0.5], lambda x: 0.5 * x))
 
 
 def test_a_kernel_that_needs_sorted_inputs_is_refused():
@@ -101,8 +103,19 @@ def test_a_process_is_conditioned_on_each_draw_of_its_parameters():
     ids=["not centred", "a named factor", "a kernel that reads other rows"],
 )
 def test_other_processes_are_drawn_from_their_priors(declare):
-    drawn = process(declare).predict(seed=1, data={"x": X + 0.5})["y"]
+    with pytest.warns(gg.GibbsGraphWarning, match="from its prior at the new inputs, even near"):
+        drawn = process(declare).predict(seed=1, data={"x": X + 0.5})["y"]
     assert_normal(drawn, 0, kernel(X, X) + (0.25 + NUGGET) * np.eye(3))
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_several_processes_in_one_node_are_reported(count):
+    text = """model { for (i in 1:N) { m[i] <- 0; y[i] ~ dnorm(f[1, i] + f[2, i], 4)
+        for (j in 1:N) { K[i, j] <- exp(-abs(x[i] - x[j])) } }
+        for (k in 1:2) { f[k, 1:N] ~ dmnorm.vcov(m[], K[, ]) } }"""
+    fit = sample(gg.parse_bugs(text, {"N": 3, "x": X, "y": Y}), 5)
+    with pytest.warns(gg.GibbsGraphWarning, match="'f' is drawn from its prior"):
+        fit.predict(1, {"N": count, "x": X[:count] + 0.5})
 
 
 def test_a_short_series_that_reads_new_data_starts_again():
