@@ -42,7 +42,7 @@ class _Figures(NamedTuple):
 def pays(standing: Standing, mixtures: Sequence[Mixture]) -> bool:
     rows = sum(mixture.draw.rows for mixture in mixtures)
     total = _Figures(*np.sum([_figures(mixture) for mixture in mixtures], axis=0))
-    if not total.information > 0:
+    if not total.information > 0 or _one_sided(mixtures):
         return False
     # The chain's autocorrelation is the share of the information that the auxiliaries hide.
     sweeps = _UNEVEN_ROWS * (2 * total.complete_information / total.information - 1)
@@ -54,6 +54,19 @@ def pays(standing: Standing, mixtures: Sequence[Mixture]) -> bool:
     if not any(map(_multiplies_unknowns, mixtures)):
         gradients = min(gradients, _MOST_GRADIENTS_IF_LINEAR)
     return bool(sweeps * (total.draws + _GAUSSIAN_ROW * rows) < gradients * total.gradient)
+
+
+def _one_sided(mixtures: Sequence[Mixture]) -> bool:
+    """Whether every trial that was seen is a success, or every one a failure.
+
+    The posterior then has the prior's tail, however long, and an augmented chain crawls along it.
+    """
+    successes = trials = 0.0
+    for mixture in mixtures:
+        if isinstance(mixture.evidence, Trials) and not mixture.draw.target.reads:
+            successes += _typical(mixture.evidence.successes, mixture).sum()
+            trials += _typical(mixture.evidence.total, mixture).sum()
+    return trials > 0 and successes in (0, trials)
 
 
 def _multiplies_unknowns(mixture: Mixture) -> bool:

@@ -48,12 +48,14 @@ def jags_draws(trial, length):
 
 
 def against_jags(trial):
-    """A verdict, or None if JAGS cannot run the model."""
+    """A verdict, or None if JAGS cannot run the model. A missing R package is an error."""
 
     def reference(length):
         try:
             return trial.statistics.mean_and_error(jags_draws(trial, length), CHAINS)
-        except (RuntimeError, subprocess.TimeoutExpired):
+        except (RuntimeError, subprocess.TimeoutExpired) as error:
+            if "there is no package" in str(error):
+                raise
             return None
 
     return trial.compare("default against JAGS", ["default"], reference)

@@ -100,3 +100,14 @@ def test_a_bound_on_the_reciprocal_of_a_value_of_either_sign():
     with gg.Model() as model:
         gg.Constraint("near", 1 / gg.Normal("x", 0, sd=1) > 0.5)
     assert_mean(sample(model, 5000)["x"], stats.truncnorm(0, 2).mean())
+
+
+@pytest.mark.parametrize("link", [gg.normal_cdf, gg.expit])
+@pytest.mark.parametrize("outcome", [0, 1])
+def test_outcomes_that_are_all_alike_leave_the_tail_of_the_prior(link, outcome):
+    with gg.Model() as model:
+        gg.Bernoulli("y", link(gg.Normal("x", 0, sd=100)), observed=[outcome] * 3)
+    assert "augmentation" not in [step.kind for step in model.compile().schedule]
+    axis = np.linspace(-600, 600, 12_001)
+    weights = stats.norm.pdf(axis, 0, 100) * link((2 * outcome - 1) * axis) ** 3
+    assert_mean(sample(model, 2000)["x"], np.average(axis, weights=weights))
