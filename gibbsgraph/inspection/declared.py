@@ -26,6 +26,8 @@ _LEAST_PLAIN_CHANCE = 1e-6  # below it, a difference from 1 has too few digits l
 _NUDGE = 1 + 2.0**-48  # a few roundings of every value
 _LARGEST_ROUNDING = 1e-3  # a nudge that changes one row by more has met a bound or a jump
 _ROUNDING = 1e-13  # of a sum, relative to the sizes of its parts
+# So far below the present log density no chain goes, and a declared probability may round to 0.
+_UNDERFLOW = 100.0
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,11 @@ def height(densities: Iterable[Rows], state: State) -> Height:
 
 def worst_gap(pairs: Sequence[tuple[Height, Height]]) -> float:
     """How far some declared and derived heights are from differing by one constant, relatively."""
+    finite = [pair for pair in pairs if np.isfinite(pair[0].value)]
+    least = finite[0][1].value - _UNDERFLOW if finite else -np.inf
+    pairs = [pair for pair in pairs if np.isfinite(pair[0].value) or not pair[1].value < least]
     if any(np.isfinite(exact.value) != np.isfinite(other.value) for exact, other in pairs):
         return np.inf
-    finite = [pair for pair in pairs if np.isfinite(pair[0].value)]
     worst = 0.0
     for exact, other in finite[1:]:
         first, first_other = finite[0]

@@ -5,8 +5,9 @@ import pytest
 
 import gibbsgraph as gg
 from gibbsgraph.algebra import logarithms
+from gibbsgraph.conjugacy.derive import derive
 from gibbsgraph.graph import joint
-from gibbsgraph.inspection import check
+from gibbsgraph.inspection import check, ratios
 from gibbsgraph.schedule import censoring, layers
 from gibbsgraph.schedule.gaussian import compression
 from tests.graph.test_weights import acidity
@@ -109,3 +110,16 @@ def test_a_fault_in_the_terms_of_a_pass_is_caught(make, module, name, plant, mon
     assert not [subject for subject in failures(make()) if "optimiser" in subject]
     monkeypatch.setattr(module, name, plant(getattr(module, name)))
     assert [subject for subject in failures(make()) if "optimiser" in subject]
+
+
+def test_a_probability_that_underflows_as_declared_is_no_fault():
+    text = """model { s ~ dunif(0, 200)
+      for (k in 1:4) { f[k] <- exp(-pow(25 * k - 12.5, 2) / (2 * s * s)) }
+      for (k in 1:4) { share[k] <- f[k] / sum(f[]) }
+      for (i in 1:4) { band[i] ~ dcat(share[]) }
+      n ~ dpois(s) }"""
+    model = gg.parse_bugs(text, {"band": [1, 2, 3, 4], "n": 3})
+    density, rng = model._joint(), np.random.default_rng(0)
+    (draw,) = density.unknowns
+    states = [density.blank_state() | {draw.variable: np.array(2.5)}] * 5
+    assert ratios.ratio_error(density, derive(density, draw), states, rng) < 1e-7
