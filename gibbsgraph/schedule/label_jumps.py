@@ -9,8 +9,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from gibbsgraph.graph.recursion import fed_groups
+from gibbsgraph.graph.sites import Site
 from gibbsgraph.ir.statements import Draw
 from gibbsgraph.schedule.cells import listed_values
+from gibbsgraph.schedule.demands import stepped
 from gibbsgraph.schedule.discrete import names_of
 from gibbsgraph.schedule.draft import Draft
 from gibbsgraph.schedule.jumps import Jump, can_follow, jump, row_budget, swept_draws
@@ -22,16 +25,18 @@ from gibbsgraph.schedule.tables import Unsuited
 def jump_with_children(draft: Draft) -> None:
     joint, draws = draft.joint, swept_draws(draft)
     jumping = {update.head.variable for update in draft.sweep() if isinstance(update, Jump)}
-    heads = [d for d in draws if d.family.discrete and not d.block and d.variable not in jumping]
-    if not heads:
-        return
     listed = listed_values(draws)
     able = [draw for draw in draws if draw.variable not in listed and can_follow(joint, draw)]
-    for head in heads:
+    steps = {ref.variable for draw in able for p in draw.parameters for ref in stepped(p)}
+    for head in draws:
+        is_label = head.family.discrete or head.variable in steps
+        if not is_label or head.block or head.variable in jumping:
+            continue
+        fed = {s.variable for g in fed_groups(joint, Site.rows_of(head)) for s in g.statements}
         children = [
             draw
             for draw in able
-            if any(head.variable in parameter.reads for parameter in draw.parameters)
+            if any(parameter.reads & {head.variable, *fed} for parameter in draw.parameters)
             # One count follows another by single steps.
             if head.variable in listed or not draw.family.discrete
         ]
@@ -44,7 +49,8 @@ def _add_jumps(draft: Draft, head: Draw, children: list[Draw], able: list[Draw])
     """One with the children, and one with their descendants too if those are few."""
     lineage, most = Lineage(draft.joint), row_budget(draft.joint)
     own = lineage.rows_of(head)
-    reached = own @ lineage.edges((child, head.variable) for child in children)
+    changed = spread(own, [lineage.definitions], most)[0]
+    reached = changed @ lineage.edges((child, None) for child in children)
     rows = np.flatnonzero(reached.sum(axis=1))
     near = (own + reached)[rows]
     deep = lineage.edges((draw, None) for draw in able)

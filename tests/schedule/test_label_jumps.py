@@ -10,6 +10,7 @@ import gibbsgraph as gg
 from tests.proofs import assert_joint_distribution, assert_mean, sample
 
 BOTH = pytest.mark.parametrize("optimize", [True, False])
+FED = "x[i] ~ dnorm(s[i, 3], 1)"
 
 
 @BOTH
@@ -18,6 +19,7 @@ BOTH = pytest.mark.parametrize("optimize", [True, False])
     [
         ("x[i] ~ dnorm(100 * z[i], 1)", [1, 1]),
         ("u[i] ~ dnorm(100 * z[i], 1)\n x[i] ~ dnorm(u[i], 1)", [2, 2]),
+        ("s[i, 1] <- z[i]\n for (t in 2:3) { s[i, t] <- 10 * s[i, t - 1] }\n" + FED, [1, 1]),
         ("x[i] ~ dpois(100 * z[i] + 0.001)", [0.001, 100]),
     ],
 )
@@ -28,6 +30,14 @@ def test_children_that_lie_far_apart(optimize, layers, variances):
     weights = [0.7, 0.3] * stats.norm.pdf(y[:, None], [0, 100], np.sqrt(np.add(variances, 2500)))
     fit = sample(model, 4000, chains=1, compiled={"optimize": optimize})
     assert_mean(fit["z"], weights[:, 1] / weights.sum(axis=1), 1e-3)  # a count is nearly normal
+
+
+def test_a_label_that_is_the_sign_of_a_real_number():
+    with gg.Model() as model:
+        x = gg.Normal("x", gg.where(gg.Normal("u", 0, sd=1, size=20) > 0, 100, 0), sd=1)
+        gg.Normal("y", x, sd=50, observed=np.full(20, 45))
+    off, on = stats.norm.pdf(45, [0, 100], 2501**0.5)
+    assert_mean(sample(model, 4000, chains=1)["u"] > 0, on / (on + off))
 
 
 @BOTH
