@@ -58,6 +58,8 @@ class Neighbours:
             given[each].reshape(-1)[places] = chain.state[each.name].reshape(-1)[places]
         given[variable].reshape(-1)[label.place] = label.value
         start = self._launcher.start(given, number, NEXT_DOOR)
+        if variable not in reader.discrete:  # it is at a peak already
+            return start
         if variable not in self._holding:
             others = [
                 update for update in reader.schedule.sweep if variable.name not in update.nodes

@@ -22,6 +22,7 @@ from gibbsgraph.running.inits import Given
 from gibbsgraph.running.modes.comparing import distinct
 from gibbsgraph.running.modes.launching import AGAIN, FAR, TRIAL, Launcher
 from gibbsgraph.running.modes.neighbours import Label, Neighbours
+from gibbsgraph.running.modes.peaks import other_peaks
 from gibbsgraph.running.modes.plateaus import curve_arguments, far_from, is_saturated
 from gibbsgraph.running.modes.state import Attend, Values, advance, group
 from gibbsgraph.running.modes.weighing import NEGLIGIBLE, SPREADS, Mode, heights, look_at
@@ -36,6 +37,7 @@ _FEWEST_TRIALS = 4
 # model then gets further trials, which start far out and run several times as long.
 _CONFIRMING_STARTS, _FURTHER_TRIALS, _LONG_TRIAL = 3, 24, 3
 _NEXT_DOOR_TRIALS = 40  # enough to climb a label's range for some way, and to look about at the top
+_PEAK_ROUNDS = 3  # each moves one scalar, so these can correct a curve in three respects
 # In a larger model a trial is cut short unless it does better than the chains. With its start it
 # then costs about as much as the survey's sweeps, and the trials get a share of the warm-up. A lone
 # chain has nothing else to be compared with, so it always gets some.
@@ -75,6 +77,7 @@ class Search:
         with suppress(SamplingError):  # a copy of a chain failed, as the chain itself soon will
             if self.small and self.trials:
                 self._search_further()
+                self._search_peaks()
             self._search_next_door()
             if len(self._leaders()) > 1 and (self.small or self._heights_differ()):
                 self._restart_trapped(outcome)
@@ -149,12 +152,24 @@ class Search:
             if not untried:
                 return
             chain, label = max(untried, key=lambda pair: self._mode(pair[0]).weight)
-            self._tried_labels.add(label)
-            with suppress(StartError, SamplingError):
-                trial = self._neighbours.start(chain, label, len(self._tried_labels))
-                if self._settled(trial, self.launcher.sweep):
-                    self._mode(trial)
-                    self.trials.append(trial)
+            self._try_label(chain, label)
+
+    def _search_peaks(self) -> None:
+        """From the heaviest mode, and again from any far better one that this finds."""
+        for _ in range(_PEAK_ROUNDS):
+            best = max(self._leaders(), key=lambda chain: self._mode(chain).weight)
+            for label in other_peaks(self.reader, self.reader.draws(best, 1, 1, self.attend)):
+                self._try_label(best, label)
+            if not self._better(best):
+                return
+
+    def _try_label(self, chain: Chain, label: Label) -> None:
+        self._tried_labels.add(label)
+        with suppress(StartError, SamplingError):
+            trial = self._neighbours.start(chain, label, len(self._tried_labels))
+            if self._settled(trial, self.launcher.sweep):
+                self._mode(trial)
+                self.trials.append(trial)
 
     def _is_promising(self, trial: Chain) -> bool:
         ranges = self.reader.watched_ranges
