@@ -126,13 +126,17 @@ def collect_scalars(
 
 
 @vector_kernel
-def _normal_log_density(
-    values: Reals, precision: Reals, mean: Reals, spread: Reals, count: int
-) -> float:
+def _normal_log_density(point: Reals, first: int, count: int) -> float:
+    """From the coordinates. Under a tiny spread the values round to their means, and would seem
+    to fit them perfectly."""
+    free, spread = section(point, FREE, first), section(point, SPREAD, first)
+    h, r = section(point, INFORMATION, first), section(point, EVIDENCE, first)
+    precision, mean = section(point, PRECISION, first), section(point, MEAN, first)
     total = 0.0
     for k in range(count):
-        gap = values[k] - mean[k]
-        total += fast_log(precision[k] * spread[k] * spread[k]) - precision[k] * gap * gap
+        gap = free[k] + (r[k] - h[k] * mean[k]) * spread[k]
+        share = precision[k] * spread[k] * spread[k]
+        total += fast_log(share) - share * gap * gap
     return 0.5 * total
 
 
@@ -164,7 +168,7 @@ def place_effects(
             if not abs(value) < _RUNAWAY:
                 value, point[EXTRA] = kept[k], -inf
             values[k] = state[elements[first + k]] = value
-    point[EXTRA] += _normal_log_density(values, precision, mean, spread, count)
+    point[EXTRA] += _normal_log_density(point, first, count)
 
 
 @kernel

@@ -126,3 +126,13 @@ def test_the_shift_of_a_softmax_gets_no_gradient():
         gg.Categorical("y", gg.softmax(scores), observed=DATA["y"])
     assert "hamiltonian" in [step.kind for step in model.compile().schedule]
     assert "vector_order" not in model.compile().source
+
+
+@pytest.mark.parametrize("precision", [1.0, 1e20, 1e80])
+def test_effects_that_round_to_their_mean_gain_no_density(precision):
+    """Otherwise a path that strays to a tiny scale is accepted, and the chain collapses there."""
+    n, z = 40, np.linspace(-2, 2, 40)
+    point = np.zeros(at.HEADER + at.SECTIONS * n)
+    point[at.SIZE], point[at.HEADER : at.HEADER + n] = n, z
+    at.place_effects(point, np.zeros(n), np.arange(n), 0, n, np.full(n, precision), np.full(n, 0.3))
+    assert point[at.EXTRA] == pytest.approx(-0.5 * z @ z)
