@@ -228,6 +228,7 @@ def _reordered(
         followed = model.follow(trace, after, mixture.labels, mixture.axes, order)
     draws = {n: values for n, values in (draws | followed.draws).items() if n not in followed.lost}
     changed = {*mixture.names, *followed.draws, *followed.lost, *followed.unmoved}
+    changed.update(followed.unjudged)
     moments = {name: kept for name, kept in trace.moments.items() if name not in changed}
     done = [name for name in dict.fromkeys([*moved, *followed.draws]) if name in draws]
     note = f"Relabelled {listed(done, MOST_NAMED)}."
@@ -245,8 +246,14 @@ def _cautions(trace: Trace, followed: Followed) -> list[str]:
         (
             [name for name in followed.lost if name in trace.draws],
             "The relabelled fit leaves out {}, which may depend on the order of the components "
-            "and cannot be computed again. That needs the model, which a saved fit does not "
-            "hold, and the relabelled draws of every parent, so name those in monitor=.",
+            "and cannot be computed again. That needs the relabelled draws of every parent, so "
+            "name those in monitor=.",
+        ),
+        (
+            [name for name in followed.unjudged if name in trace.draws],
+            "The draws of {} could not be relabelled, and are wrong if they depend on the order "
+            "of the components. A saved or copied fit has no model to compute them with, so "
+            "relabel a fit before you save it.",
         ),
         (
             [name for name in followed.unmoved if name in trace.draws],

@@ -13,7 +13,7 @@ from gibbsgraph.workflow.reordering import Followed
 
 @dataclass(frozen=True)
 class RememberedModel:
-    """It can compute nothing, so it gives up on every node that may have changed."""
+    """It can compute nothing, so it can only name the nodes that may have changed."""
 
     trace: Trace
     description: Mapping[str, Any] | None  # a checkpoint has none
@@ -36,7 +36,7 @@ class RememberedModel:
         formulas = {name for name, node in nodes.items() if node.role == "deterministic"}
         edges = (self.description or {}).get("graph", {}).get("edges")
         if edges is None:
-            return Followed(lost=[name for name in nodes if name in formulas - moved])
+            return Followed(unjudged=[name for name in nodes if name in formulas - moved])
         graph = nx.DiGraph([(a, b) for a, b in edges if b in formulas or b in labels])
         graph.add_nodes_from(nodes)
         # Without the formula, there is no telling a parent that all the components share from one
@@ -45,6 +45,6 @@ class RememberedModel:
         unmoved = {name for found in sources if found.isdisjoint(moved) for name in found}
         stale = set().union(*(nx.descendants(graph, name) for name in moved | unmoved)) - moved
         return Followed(
-            lost=[name for name in nodes if name in stale],
+            unjudged=[name for name in nodes if name in stale],
             unmoved=[name for name in nodes if name in unmoved],
         )

@@ -40,6 +40,7 @@ class Followed:
     draws: dict[str, Values] = field(default_factory=dict)  # worked out again
     lost: list[str] = field(default_factory=list)  # deterministic, with no way to work them out
     unmoved: list[str] = field(default_factory=list)  # latent, and perhaps in the old order
+    unjudged: list[str] = field(default_factory=list)  # deterministic, with no formula at hand
     unequal: list[str] = field(default_factory=list)  # their distribution is not what it was
 
 

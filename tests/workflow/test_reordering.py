@@ -78,13 +78,13 @@ def test_with_only_some_nodes_kept(two_parts):
         assert_allclose(fit[name], whole[name])
 
 
-def test_a_fit_with_no_model_drops_what_it_cannot_compute(two_parts):
+def test_a_fit_with_no_model_names_what_it_cannot_compute(two_parts):
     old = run(two_parts)[0]
-    with pytest.warns(gg.GibbsGraphWarning, match="leaves out 'gap', 'effect', 'shift', 'odds'"):
+    with pytest.warns(gg.GibbsGraphWarning, match="draws of 'gap', 'effect', 'shift', 'odds'"):
         fit = copy.copy(old).relabel("mu")
     whole = old.relabel("mu")
-    assert list(fit) == ["w", "centre", "mu", "tau", "z", "sigma"]
-    for name in fit:
+    assert list(fit) == list(old)
+    for name in ["w", "centre", "mu", "tau", "z", "sigma", "fitted"]:
         assert_allclose(fit[name], whole[name])
 
 
