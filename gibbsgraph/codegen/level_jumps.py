@@ -40,9 +40,8 @@ class _Writer:
             with code.loop(Index("attempt", update.tries + 1), writes=self.written) as attempt:
                 current = code.let("current", code.element(head.cell))
                 with code.block(f"if {attempt} > 0:", conditional=True):
-                    code.assign(
-                        head.cell, code.call("propose_anywhere", code.rng, *self._ends(head))
-                    )
+                    kernel = "propose_anywhere" if head.family.discrete else "draw_uniform"
+                    code.assign(head.cell, code.call(kernel, code.rng, *self._ends(head)))
                 self._find_centres()
                 after = self._place(attempt)
                 with code.block(f"if {after} > -inf:", conditional=True):

@@ -112,6 +112,8 @@ def search_long_ranges(draft: Draft) -> None:
             kernel = draft.plain(draw).derivation.kernel
             if kernel and kernel.leftovers and _has_staircases(kernel):
                 draft.add([draw], _search(kernel, math.inf))
+                if both := level_jump(draft.joint, draw, swept_draws(draft)):
+                    draft.add([draw], both)
 
 
 def _is_compared(draft: Draft, draw: Draw) -> bool:

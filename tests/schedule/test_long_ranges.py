@@ -202,6 +202,17 @@ def test_modes_that_differ_in_their_levels_too(optimize, mean):
     assert_mean(early, weights[k < 250].sum())
 
 
+def test_a_real_change_point_takes_its_levels_along():
+    y, k = np.repeat([0, 1, 0, 1], [20, 12, 12, 20]), np.arange(1, 64)
+    text = """model { k ~ dunif(1, 64)\n a ~ dbeta(1, 1)\n b ~ dbeta(1, 1)
+      for (i in 1:64) { y[i] ~ dbin(ifelse(i <= k, a, b), 5) } }"""
+    hits = 5 * np.cumsum(y)[:-1]
+    sides = (hits, 5 * k), (5 * y.sum() - hits, 5 * (64 - k))
+    weights = special.softmax(sum(special.betaln(s + 1, n - s + 1) for s, n in sides))
+    fit = sample(gg.parse_bugs(text, data={"y": 5 * y}), 3000, chains=1, warmup=50)  # no survey
+    assert_mean(fit["k"], weights @ (k + 0.5))
+
+
 def rates():
     with gg.Model() as model:
         before = gg.Data("i", np.arange(20)) < gg.DiscreteUniform("k", 0, 20)
