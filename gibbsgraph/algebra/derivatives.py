@@ -89,7 +89,10 @@ def partial(node: Op, place: int) -> Expr:
         return 1 - first if place else first
     if name == "log_rising":
         whole = call("digamma", args[0] + args[1])
-        return whole if place else whole - call("digamma", x)
+        if place:
+            return whole
+        cancels = build.less(1e9 * (1 + call("abs", args[1])), x)
+        return build.where(cancels, args[1] / x, whole - call("digamma", x))
     if name == "log_normal_between":
         return (1 if place else -1) * SLOPES["log_normal_cdf"](x, node)
     if name in SLOPES:

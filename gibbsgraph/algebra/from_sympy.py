@@ -13,6 +13,7 @@ from gibbsgraph.errors import ModelError
 # its operands. JSON can hold it.
 Recipe: TypeAlias = "float | int | list[Any]"
 
+_LOGS = ("log", "log1p")
 _RENAMED = {
     "Abs": "abs",
     "Add": "add",
@@ -78,7 +79,7 @@ def recipe_of(formula: Any, symbols: Sequence[Any]) -> Recipe:
 
 
 def _product(formula: Any, symbols: Sequence[Any]) -> Recipe:
-    logs = [arg for arg in formula.args if isinstance(arg, sympy.log) and arg.free_symbols][:1]
+    logs = [arg for arg in formula.args if type(arg).__name__ in _LOGS and arg.free_symbols][:1]
     below = [arg for arg in formula.args if arg.is_Pow and arg.exp == -1]
     above = [arg for arg in formula.args if arg not in logs and arg not in below]
     weight = [

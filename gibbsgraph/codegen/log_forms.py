@@ -50,6 +50,8 @@ class LogForms:
         if self._complement(expr) is not None:
             return not upwards
         args = expr.args
+        if is_op(expr, "log1p"):
+            return not upwards and self.extreme(expr) and self.may_pass(args[0], upwards)
         if is_op(expr, "divide"):
             return self.may_pass(args[0], upwards) or self.may_pass(args[1], not upwards)
         if is_op(expr, "power"):
@@ -82,7 +84,7 @@ class LogForms:
             return False
         if self._is_carried(expr) or self._complement(expr) is not None:
             return True
-        if is_op(expr, "power"):
+        if is_op(expr, "power", "log1p"):
             return self.extreme(expr.args[0])
         if isinstance(expr, Reduce):
             return expr.name in ("sum", "product") and self.extreme(expr.body)
@@ -119,7 +121,7 @@ class LogForms:
         if is_op(expr, "log1p") and self.extreme(first) and self.may_pass(first, True):
             return build.where(build.less(plain.args[0], 1 / _MODERATE), plain, self.log(first))
         if is_op(expr, "log_rising") and self.extreme(first):
-            return plain + build.where(build.less(0, plain.args[1]), self._lost(first), 0)
+            return self._rising(first, plain)
         if self._may_underflow(expr):
             return build.call("maximum", plain, TINY)
         return plain
@@ -151,6 +153,15 @@ class LogForms:
         several = is_op(expr, "multiply") and sum(map(self.extreme, expr.args)) > 1
         return (repeated or several) and self.extreme(expr) and bounds(expr).positive
 
+    def _rising(self, start: Expr, plain: Expr) -> Expr:
+        """A rising factorial is in proportion to a tiny start, and is a power of a huge one."""
+        held, count = plain.args
+        lost = build.where(build.less(0, count), self._lost(start), 0)
+        if self.may_pass(start, True):
+            beyond = count * (self.log(start) - _plain_log(held))
+            lost = build.where(build.less(1 / _MODERATE, held), beyond, lost)
+        return plain + lost
+
     def _lost(self, expr: Expr) -> Expr:
         """The true logarithm, less that of the tiny value which stands in for it."""
         held = self.careful(expr)
@@ -178,6 +189,8 @@ class LogForms:
         if isinstance(expr, Reduce) and expr.name == "product":
             return build.reduce_over("sum", expr.index, self.log(expr.body), expr.count)
         total = self.careful(expr)
+        if is_op(expr, "log1p"):
+            return build.where(build.less(_MODERATE, total), build.log(total), self.log(args[0]))
         moderate = build.all_of(build.less(_MODERATE, total), build.less(total, 1 / _MODERATE))
         return build.where(moderate, build.log(total), self._log_of_sum(expr))
 

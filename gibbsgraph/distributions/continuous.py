@@ -169,9 +169,9 @@ FISHER = scalar_family(
     "F",
     "f",
     lambda x, df1, df2: (
-        df1 * log(df1 / df2) / 2
-        + (df1 / 2 - 1) * log(x)
-        - (df1 + df2) * _log1p(df1 * x / df2) / 2
+        (1 - df1 / 2) * _log1p(df2 / (df1 * x))  # so that nothing cancels if either df is huge
+        - df2 * _log1p(df1 * x / df2) / 2
+        - log(x + df2 / df1)
         - log_beta(df1 / 2, df2 / 2)
     ),
     kinds=_positive("df1", "df2"),

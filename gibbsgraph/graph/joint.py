@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gibbsgraph.algebra.bounds import always
 from gibbsgraph.algebra.evaluate import evaluate
+from gibbsgraph.algebra.large_shapes import accurate_shapes
 from gibbsgraph.algebra.logarithms import accurate_logs, accurate_test
 from gibbsgraph.algebra.nodes import ONE, TRUE, Array, Expr, Index, Reduce, Ref, Variable
 from gibbsgraph.algebra.rewrite import substitute
@@ -189,4 +190,4 @@ def density_term(statement: Density, facts: Facts) -> Term:
         normaliser = total(statement.parameters[statement.family.parameters.index("p")])
         if normaliser.reads and sums_to_one(normaliser, statement.domain, facts):
             density = substitute(density, {normaliser: ONE})
-    return make_term(statement, accurate_logs(density))
+    return make_term(statement, accurate_shapes(accurate_logs(density)))

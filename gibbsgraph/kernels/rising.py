@@ -19,7 +19,7 @@ def _stirling_rest(x: float) -> float:
 def log_rising(start: float, count: float) -> float:
     """log Γ(start + count) - log Γ(start), which stays accurate however large `start` is."""
     end = start + count
-    if not (start > 0.0 and end > 0.0):
+    if not start > 0.0:
         return nan
     if 0.0 <= count <= 24.0 and count == int(count) and start < 1e12:
         product = 1.0

@@ -9,6 +9,7 @@ import numpy as np
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.evaluate import shape_of
 from gibbsgraph.algebra.interval import Interval
+from gibbsgraph.algebra.large_shapes import accurate_shapes
 from gibbsgraph.algebra.logarithms import accurate_logs
 from gibbsgraph.algebra.nodes import Array, Expr, Index, Ref, Symbol, Variable, table
 from gibbsgraph.algebra.rewrite import element, inverse, substitute
@@ -53,7 +54,8 @@ def log_likelihood(joint: Joint, posterior: Posterior) -> dict[str, Values]:
                 )
                 places = [place for axis, place in enumerate(first) if axis not in within_row]
                 rows = np.ravel_multi_index(places, kept) if kept else [0]
-                for some, values in posterior.pieces(accurate_logs(density), part.domain):
+                accurate = accurate_shapes(accurate_logs(density))
+                for some, values in posterior.pieces(accurate, part.domain):
                     result[some, rows] = values
         results[name] = posterior.by_chain(result.reshape(posterior.count, *kept))
     return results

@@ -202,6 +202,9 @@ class Transcriber:
             return multiply(*args)
         if expr.name == "divide":
             return divide(*args)
+        if expr.name == "log_rising":
+            ends = tidy.add(*args), args[0]
+            return subtract(*(tidy.call("log_gamma", end) for end in ends))
         if expr.name in _LOGARITHMS:
             return tidy.call("log", _LOGARITHMS[expr.name](args[0]))
         return tidy.call(expr.name, *args)
