@@ -17,6 +17,7 @@ Values = NDArray[Any]
 _BROAD = 10.0  # a prior with a spread up to this is taken at its word
 _VAST = 30.0  # a prior on a range or a positive value with more spread than this says nothing
 _AS_LIKELY = 2.0  # in log density, which is the fall at two standard deviations
+_HALF_MEAN, _HALF_SD = 0.8, 0.6  # of a standard normal that is cut at its centre
 _MOST_ROOM = 0.85  # the share of the way to a bound that a wide scatter goes unhindered
 
 
@@ -114,9 +115,10 @@ def _scattered(
     if whole:
         moved = np.rint(centre + np.maximum(step, 0.5) * noise)
         return np.asarray(np.clip(moved, np.ceil(lower), np.floor(upper)))
-    depth = np.fmin((upper - lower) / 2, step)
+    depth = np.fmin((upper - lower) / 2, _HALF_MEAN * step)
     inside = np.where(np.abs(lower) <= np.abs(upper), lower + depth, upper - depth)
-    centre = np.where((lower < centre) & (centre < upper), centre, inside)
+    is_cut = (centre <= lower) | (upper <= centre)
+    centre, step = np.where(is_cut, inside, centre), np.where(is_cut, _HALF_SD * step, step)
     room = np.where(noise < 0, centre - lower, upper - centre)
     moved = step * np.abs(noise)
     # The distance to a bound shrinks smoothly, so that no value lands on it.
