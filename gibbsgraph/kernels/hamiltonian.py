@@ -124,7 +124,9 @@ def _probe(point: Reals, work: Reals, layout: Integers, n: int) -> None:
         free[layout[i]] = position[i] + (nudge[i] if probes[i] == last + 1 else 0.0)
     if work[_PROBE] == work[PROBES]:
         _learn_curvature(point, work, layout, n)
-        point[RUNNING] = 0.0
+        # From the very point at which its metric was measured, a path slides down a funnel's neck.
+        # So the slice steps move on first.
+        point[RUNNING], work[SLICE_PERIOD] = 0.0, 1.0
 
 
 @kernel

@@ -13,6 +13,7 @@ from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.starts.starting import Starter
 from gibbsgraph.schedule.joint_density import joint_move
 from gibbsgraph.schedule.updates import Schedule
+from tests.proofs import sample
 
 RNG = np.random.default_rng(3)
 DATA = {
@@ -136,3 +137,14 @@ def test_effects_that_round_to_their_mean_gain_no_density(precision):
     point[at.SIZE], point[at.HEADER : at.HEADER + n] = n, z
     at.place_effects(point, np.zeros(n), np.arange(n), 0, n, np.full(n, precision), np.full(n, 0.3))
     assert point[at.EXTRA] == pytest.approx(-0.5 * z @ z)
+
+
+def test_warm_up_does_not_drive_a_centred_layer_down_its_funnel():
+    """The data put the scale between about 0.2 and 0.45."""
+    text = """model { s ~ dunif(0, 5)  m ~ dnorm(0, 0.01)
+      for (j in 1:100) { rate[j] ~ dlnorm(m, 1 / s^2)  y[j] ~ dpois(rate[j]) } }"""
+    rng = np.random.default_rng(1)
+    model = gg.parse_bugs(text, data={"y": rng.poisson(rng.lognormal(1.6, 0.32, 100))})
+    assert "hamiltonian" in [step.kind for step in model.compile().schedule]
+    scales = sample(model, 1, warmup=400, chains=60, monitor=["s"])["s"]
+    assert scales.min() > 0.08
