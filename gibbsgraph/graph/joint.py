@@ -47,6 +47,7 @@ class Term:
     statement: Density
     log_density: Expr
     conditions: tuple[Condition, ...]
+    tilted: bool = False  # by auxiliary variables, so that it is no longer the statement's density
 
     @property
     def domain(self) -> tuple[Index, ...]:

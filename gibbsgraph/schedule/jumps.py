@@ -75,8 +75,11 @@ class Jump(Update):
 
 
 def swept_draws(draft: Draft) -> list[Draw]:
-    """The unknowns that the sweep moves, whether or not they have their updates yet."""
-    names = {name for update in draft.sweep() for name in update.nodes}
+    """The unknowns that may move under the draft's density, whether or not they have updates yet.
+
+    Those that shape auxiliary variables may move only with these integrated out.
+    """
+    names = {name for update in draft.sweep() if not update.auxiliary for name in update.nodes}
     waiting = {*draft.open, *(draw for block in draft.requested for draw in block)}
     return [draw for draw in draft.joint.unknowns if draw in waiting or draw.name in names]
 
@@ -136,6 +139,8 @@ def _partners(
 
 
 def can_follow(joint: Joint, draw: Draw) -> bool:
+    if any(term.statement is draw and term.tilted for term in joint.terms):
+        return False
     return draw.family.drawable and draw.family.proper and bool(joint.free(draw).all())
 
 

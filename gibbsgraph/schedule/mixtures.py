@@ -151,7 +151,7 @@ def _counts(term: Term, draw: Draw) -> Iterator[Mixture]:
     yield Mixture(
         term,
         Auxiliary(draw.variable, draw.domain, cell, kernel, arguments, text),
-        (Term(draw, density, conditions),),
+        (Term(draw, density, conditions, tilted=True),),
         draw,
         shaping,
         Trials("probit" if probit else "logit", successes, total),

@@ -111,3 +111,20 @@ def test_outcomes_that_are_all_alike_leave_the_tail_of_the_prior(link, outcome):
     axis = np.linspace(-600, 600, 12_001)
     weights = stats.norm.pdf(axis, 0, 100) * link((2 * outcome - 1) * axis) ** 3
     assert_mean(sample(model, 2000)["x"], np.average(axis, weights=weights))
+
+
+@pytest.mark.parametrize(
+    ("counts", "mean"),
+    [
+        ("c ~ dpois(0.4)  k ~ dbin(phi(b - 1), c + 1)", 1.4 * stats.norm.cdf(-(0.5**0.5))),
+        ("c ~ dbern(0.4)  k ~ dnegbin(ilogit(b - c), 2)", 2 * np.exp(0.5) * (0.6 + 0.4 * np.e)),
+    ],
+)
+def test_a_jump_leaves_alone_what_auxiliary_variables_hold(counts, mean):
+    """The observation says next to nothing, so the priors' means are the answers."""
+    text = f"model {{ b ~ dnorm(0, 1)  {counts}  r ~ dnorm(k + c, 1)  y ~ dnorm(r, 1.0E-12) }}"
+    model = gg.parse_bugs(text, {"y": 0})
+    assert "augmentation" in [step.kind for step in model.compile().schedule]
+    fit = sample(model)
+    assert_mean(fit["c"], 0.4)
+    assert_mean(fit["k"], mean)

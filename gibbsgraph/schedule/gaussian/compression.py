@@ -216,7 +216,7 @@ class _Rewriter:
     def _term(self, domain: Any, value: Ref, mean: Expr, scale: Expr, density: Expr) -> Compressed:
         parameters = mean, scale
         statement = Draw(domain, value, NORMAL, parameters, line=self.draw.line)
-        return Compressed(statement, density, (), self.draw.rows)
+        return Compressed(statement, density, (), observations=self.draw.rows)
 
     def squares(self, summands: Sequence[_Summand], rows: Reals, examples: Numbers) -> Term | None:
         """`rows` has each cell's rows: the atoms' coefficients, and then the value."""
