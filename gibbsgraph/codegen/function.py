@@ -14,7 +14,7 @@ import numpy as np
 
 from gibbsgraph.algebra.nodes import Expr, Index, Symbol, Variable
 from gibbsgraph.codegen.memory import Argument, Callback, Failure, Memory, Routine, is_whole_buffer
-from gibbsgraph.native.driver import FAILED_ELEMENT, SWEEP, WARMUP
+from gibbsgraph.kernels.driver import FAILED_ELEMENT, SWEEP, WARMUP
 from gibbsgraph.native.library import kernel_letters, kernel_modules
 
 _RESERVED = {

@@ -20,9 +20,9 @@ from gibbsgraph.graph.joint import Joint
 from gibbsgraph.graph.recursion import stored_groups
 from gibbsgraph.graph.sites import Site
 from gibbsgraph.kernels.continuous import HUGE, TINY
+from gibbsgraph.kernels.driver import AS_REALS
 from gibbsgraph.kernels.edges import NEAR_ONE
 from gibbsgraph.kernels.stream import new_stream
-from gibbsgraph.native.driver import AS_REALS
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.schedule.draft import Options
 from gibbsgraph.schedule.floors import Floor

@@ -26,10 +26,9 @@ _KERNELS = Path(__file__).parent.with_name("kernels")
 @cache
 def kernel_modules() -> dict[str, str]:
     """The module of each kernel, found without importing them all."""
-    paths = [*_KERNELS.glob("*.py"), Path(__file__).with_name("driver.py")]
     return {
-        name: f"gibbsgraph.{path.parent.name}.{path.stem}"
-        for path in sorted(paths)
+        name: f"gibbsgraph.kernels.{path.stem}"
+        for path in sorted(_KERNELS.glob("*.py"))
         for name in re.findall(
             r"^@\w*kernel\ndef ([a-z]\w*)\(", path.read_text("utf-8"), re.MULTILINE
         )

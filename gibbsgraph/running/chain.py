@@ -15,7 +15,7 @@ from gibbsgraph.codegen.anonymous import anonymous
 from gibbsgraph.codegen.generate import module_source
 from gibbsgraph.codegen.memory import Argument, Buffer, Plan, Routine
 from gibbsgraph.errors import SamplingError
-from gibbsgraph.native import driver
+from gibbsgraph.kernels import driver
 from gibbsgraph.native.cache import compile_source
 from gibbsgraph.native.library import link, native_kernel
 from gibbsgraph.native.runtime import UPDATE_LETTERS

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 
 from gibbsgraph.errors import SamplingError
-from gibbsgraph.native.driver import AS_INTEGERS, AS_MOMENTS, AS_REALS
+from gibbsgraph.kernels.driver import AS_INTEGERS, AS_MOMENTS, AS_REALS
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.stores import Arrays
 from gibbsgraph.running.trace import Review

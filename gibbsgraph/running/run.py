@@ -13,8 +13,8 @@ import numpy as np
 from gibbsgraph.errors import GibbsGraphError, StartError
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Draw
+from gibbsgraph.kernels.driver import SURVEYED
 from gibbsgraph.limits import limited_nesting
-from gibbsgraph.native.driver import SURVEYED
 from gibbsgraph.native.interrupts import deferred_interrupt
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.checkpoint import Checkpoint

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special
 
-from gibbsgraph.native import driver
+from gibbsgraph.kernels import driver
 from gibbsgraph.native.library import kernel_letters, kernel_modules, native_kernel
 
 _GUARD, _GUARD_WORD = 64, 0x7FF8_0000_0000_0001  # a NaN, and a huge index

@@ -16,7 +16,7 @@ from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.codegen.generate import generate
 from gibbsgraph.codegen.log_density import LogDensity
 from gibbsgraph.graph.joint import Joint
-from gibbsgraph.native import driver
+from gibbsgraph.kernels import driver
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.modes.state import StateReader
 from gibbsgraph.running.modes.weighing import Mode

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from gibbsgraph.errors import SamplingError
-from gibbsgraph.native import driver
+from gibbsgraph.kernels import driver
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.modes.comparing import distinct, shows_in
 from gibbsgraph.running.modes.state import Attend, group

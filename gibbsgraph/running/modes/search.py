@@ -16,7 +16,7 @@ from operator import attrgetter
 import numpy as np
 
 from gibbsgraph.errors import SamplingError, StartError
-from gibbsgraph.native import driver
+from gibbsgraph.kernels import driver
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.inits import Given
 from gibbsgraph.running.modes.comparing import distinct

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.codegen.generate import generate
 from gibbsgraph.graph.reads import target_elements
-from gibbsgraph.native.driver import LEAP_MODES
+from gibbsgraph.kernels.driver import LEAP_MODES
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.inits import Given
 from gibbsgraph.running.modes.structure import density_work, is_linear_hierarchy

@@ -6,7 +6,7 @@ can always work it out again.
 
 from collections.abc import Sequence
 
-from gibbsgraph.native import driver
+from gibbsgraph.kernels import driver
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.lane import Lane
 from gibbsgraph.running.modes.launching import Launcher
