@@ -14,6 +14,7 @@ from gibbsgraph.algebra.polynomials import Expansion
 from gibbsgraph.algebra.rewrite import transform
 
 _HARMLESS_SHAPE = 1e6  # below it, the rounding of log Γ is under 1e-8
+_LEAST_ODDS = 1e-8  # about the root of the floats' precision, so that both errors are that small
 
 
 def accurate_shapes(density: Expr) -> Expr:
@@ -23,6 +24,31 @@ def accurate_shapes(density: Expr) -> Expr:
     paired = transform(density, lambda node: _paired(node) if is_op(node, "add") else node)
     shapes = {v for n in paired.walk() if is_op(n, "log_rising") for v in n.args[0].reads}
     return transform(paired, lambda node: _log_of_share(node, shapes))
+
+
+def steady_trials(size: Expr, chance: Expr) -> tuple[Expr, Expr]:
+    """A negative binomial's parameters, in a form in which the chance cannot round to 1.
+
+    The mean is the same. The variance is the mean times 1 + odds, so it is within 1e-8.
+    """
+    odds = _odds_against(chance) if _may_be_large(size) else None
+    if odds is None:
+        return size, chance
+    near_one = build.all_of(build.less(odds, _LEAST_ODDS), build.less(_HARMLESS_SHAPE, size))
+    smaller, lower = size * odds / _LEAST_ODDS, 1 / (1 + _LEAST_ODDS)
+    return build.where(near_one, smaller, size), build.where(near_one, lower, chance)
+
+
+def _odds_against(chance: Expr) -> Expr | None:
+    if not is_op(chance, "expit"):
+        share = _share(chance)
+        return share and share[1] / share[0]
+    # exp(log a - log b) is written a / b, so that it rounds as the size itself does.
+    log_odds, factors = chance.args[0], []
+    for part in log_odds.args if is_op(log_odds, "add") else [log_odds]:
+        sign, rest = build.split_number(part)
+        factors.append(rest.args[0] ** -sign if is_op(rest, "log") else build.call("exp", -part))
+    return build.multiply(*factors)
 
 
 def _may_be_large(shape: Expr) -> bool:

@@ -184,10 +184,10 @@ def write_row(code: Emitter, statement: Assignment) -> None:
         level, levels = Symbol("level"), family.levels(statement.parameters, *ends)
         code.bind(level, code.let("level", call_draw(code, "draw_uniform", levels)))
         store(code, cell, code.real(family.at_level(level, statement.parameters, *ends)))
-    elif statement.truncated:
-        draw_scalar(code, f"draw_truncated_{family.key}", statement.parameters + ends, cell)
     else:
-        draw_scalar(code, f"draw_{family.key}", statement.parameters, cell)
+        name = f"draw_{'truncated_' * statement.truncated}{family.key}"
+        arguments = family.for_kernels(statement.parameters) + ends * statement.truncated
+        draw_scalar(code, name, arguments, cell)
 
 
 def _rescaled(code: Emitter, weights: Array) -> Array:

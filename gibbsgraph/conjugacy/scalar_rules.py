@@ -58,7 +58,8 @@ def prior(kernel: Kernel) -> Match | None:
     if family.name in ("Uniform", "Bernoulli"):
         return None
     named = dict(zip(family.parameters, draw.parameters, strict=True))
-    match = _named(kernel, family.name, family.key, family.support(draw.parameters), **named)
+    given = dict(zip(family.parameters, family.for_kernels(draw.parameters), strict=True))
+    match = _named(kernel, family.name, family.key, family.support(draw.parameters), **given)
     if match.truncated and not isinstance(family, ScalarFamily):
         return None
     rule = f"truncated-{family.key.replace('_', '-')}" if match.truncated else "prior"

@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from gibbsgraph.algebra import build
+from gibbsgraph.algebra.large_shapes import steady_trials
 from gibbsgraph.algebra.lazy_sympy import Max, Min, log, loggamma, sqrt, undefined
 from gibbsgraph.algebra.nodes import ZERO, Array, Expr
 from gibbsgraph.algebra.rewrite import element
@@ -56,6 +57,7 @@ NEGATIVE_BINOMIAL = scalar_family(
     relations=lambda n, p: {"p must be positive": p > 0},
     ends=lambda n, p: (0, inf),
     middle=lambda n, p: (n * (1 - p) / p, sqrt(n * (1 - p)) / p),
+    steady=steady_trials,
 )
 
 GEOMETRIC = scalar_family(

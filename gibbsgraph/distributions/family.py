@@ -108,7 +108,11 @@ class Family:
 
     def log_mass(self, parameters: Sequence[Expr], lower: Expr, upper: Expr) -> Expr:
         """log P(lower <= value <= upper)."""
-        return build.call(f"log_mass_{self.key}", *parameters, lower, upper)
+        return build.call(f"log_mass_{self.key}", *self.for_kernels(parameters), lower, upper)
+
+    def for_kernels(self, parameters: Sequence[Expr]) -> tuple[Expr, ...]:
+        """The parameters as the family's kernels are given them."""
+        return tuple(parameters)
 
     def __repr__(self) -> str:
         return self.name
@@ -123,6 +127,7 @@ class ScalarFamily(Family):
     ends: Formula = lambda *_: (-math.inf, math.inf)
     middle: Formula = lambda *_: (0, math.inf)
     relations: Formula = lambda *_: {}  # text -> a relation between the parameters
+    steady: Callable[..., tuple[Expr, ...]] = lambda *parameters: parameters  # see `for_kernels`
 
     @cached_property
     def symbols(self) -> tuple[Any, ...]:
@@ -163,6 +168,9 @@ class ScalarFamily(Family):
 
     def typical(self, parameters: Sequence[Expr]) -> tuple[Expr, Expr]:
         return self._pair("middle", parameters)
+
+    def for_kernels(self, parameters: Sequence[Expr]) -> tuple[Expr, ...]:
+        return self.steady(*parameters)
 
 
 _BUILT_IN: list[ScalarFamily] = []

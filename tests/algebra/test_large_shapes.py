@@ -79,3 +79,24 @@ def test_the_concentration_of_sticks_is_conjugate():
     model = gg.parse_bugs(text, {"y": [0.5, 0.75]})
     assert [step.kind for step in model.compile().schedule] == ["direct"]
     assert_mean(sample(model, 2000)["a"], 3 / (1 + np.log(8)))
+
+
+@pytest.mark.parametrize("optimize", [True, False])
+@pytest.mark.parametrize("by_mean", [True, False])
+def test_missing_and_predicted_counts_keep_their_mean(by_mean, optimize):
+    with gg.Model() as model:
+        r = 1 / gg.Gamma("a", 0.001, rate=10)
+        given = {"mean": 4} if by_mean else {"p": r / (r + 4)}
+        gg.NegativeBinomial("y", r, **given, observed=COUNTS)
+        gg.NegativeBinomial("new", r, **given)
+    fit = sample(model, 2000, compiled={"optimize": optimize})
+    assert_mean(fit["new"], 4)
+    assert_mean(fit.predict(seed=1)["y"][..., 0], 4)
+
+
+def test_a_truncated_count_has_its_normaliser_at_the_limit():
+    text = """model { u ~ dunif(20, 200)  m ~ dgamma(2, 1)
+      for (i in 1:3) { y[i] ~ dnegbin(1 / (1 + m * exp(-u)), exp(u)) T(1, ) } }"""
+    fit, m = sample(gg.parse_bugs(text, {"y": [1, 1, 2]}), 2000), np.linspace(1e-4, 12, 12_000)
+    assert_mean(fit["u"], 110)
+    assert_mean(fit["m"], np.average(m, weights=m**5 * np.exp(-m) / np.expm1(m) ** 3))
