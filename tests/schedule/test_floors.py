@@ -138,3 +138,26 @@ def test_the_plain_sweep_says_that_it_is_stuck():
 )
 def test_the_usual_priors_need_no_floor(prior, precision):
     assert "floor" not in [step.kind for step in layered(prior, precision).compile().schedule]
+
+
+@pytest.mark.parametrize("serial", [False, True])
+def test_a_short_layer_or_series_still_moves_once_it_has_shrunk(serial):
+    """Its children are not normal, so it cannot be integrated out."""
+    y, rng = np.array([-3.3, -1.8, 0.5]), np.random.default_rng(0)
+    with gg.Model() as model:
+        v = gg.Gamma("v", 0.05, rate=1)
+        if serial:
+            step = lambda a, t: gg.Normal.dist(a[t - 1], var=v)  # noqa: E731
+            a = gg.Serial("a", 3, first=gg.Normal.dist(0, sd=2), step=step)
+        else:
+            a = gg.Normal("a", gg.Normal("m", 0, sd=2), var=v, size=3)
+        gg.StudentT("y", 4, a, scale=1, observed=y)
+    variances = rng.gamma(0.05, size=(2_000_000, 1))
+    steps = np.sqrt(variances) * rng.normal(size=(len(variances), 3))
+    steps = np.cumsum(steps * [0, 1, 1], axis=1) if serial else steps
+    values = rng.normal(0, 2, variances.shape) + steps
+    weights = np.prod(1 + (y - values) ** 2 / 4, axis=1) ** -2.5
+    fit = quiet(model)
+    assert_mean(fit["a"], np.average(values, axis=0, weights=weights), 0.004)
+    for cut in (0.1, 1e-30):
+        assert_mean(fit["v"] > cut, np.average(variances[:, 0] > cut, weights=weights), 0.002)

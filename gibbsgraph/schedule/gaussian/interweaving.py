@@ -16,7 +16,7 @@ from gibbsgraph.distributions.continuous import FLAT, NORMAL
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.ir.statements import Draw, Factor
 from gibbsgraph.schedule.draft import Draft
-from gibbsgraph.schedule.floors import reach_a_floor
+from gibbsgraph.schedule.floors import Floor, reach_a_floor
 from gibbsgraph.schedule.gaussian.parts import separate
 from gibbsgraph.schedule.gaussian.scalars import (
     density_in,
@@ -34,15 +34,20 @@ def interweave(draft: Draft, available: Sequence[Draw]) -> None:
     """`available` are the draws that were open before any Gaussian block took them."""
     joint, layers = draft.joint, dict[Variable, list[Draw]]()
     feeding = feeding_recursions(joint)
+    floored = {u.layer.variable for u in draft.sweep() if isinstance(u, Floor)}
     for draw in draft.open:
         if draw.family in (NORMAL, FLAT) and not draw.truncated and draw.variable not in feeding:
             layers.setdefault(draw.variable, []).append(draw)
     for variable, draws in layers.items():
-        if sum(draw.rows for draw in draws) < _FEWEST_ROWS:
+        if sum(draw.rows for draw in draws) < _FEWEST_ROWS and variable not in floored:
             continue
-        forms = _standardised(joint, variable, draws)
+        # A series that has shrunk to a point can move only if its first value carries the rest.
+        anchors = [d for d in draws if d.rows == 1 and not _reads_itself(d) and variable in floored]
+        anchor = anchors[0] if anchors and any(map(_reads_itself, draws)) else None
+        forms = _standardised(joint, variable, draws, anchor)
         parts = [form.spread for form in forms] + [form.centre for form in forms]
         parents = [d for part in parts for d in available if d.variable in part.reads]
+        parents = [d for d in parents if d.variable is not variable or d is anchor]
         moved = few_scalars(joint, [draw for draw in parents if draw.rows < _FEWEST_ROWS])
         if not moved:
             continue
@@ -54,17 +59,24 @@ def interweave(draft: Draft, available: Sequence[Draw]) -> None:
         draft.add(draws, Interweaving(layers=tuple(forms), scan=scan, why=why))
 
 
-def _standardised(joint: Joint, variable: Variable, draws: Sequence[Draw]) -> list[Standardised]:
-    """Any centre and spread that are free of the variable give a valid step."""
+def _reads_itself(draw: Draw) -> bool:
+    return any(draw.variable in parameter.reads for parameter in draw.parameters)
+
+
+def _standardised(
+    joint: Joint, variable: Variable, draws: Sequence[Draw], anchor: Draw | None
+) -> list[Standardised]:
+    """Any centre and spread that are free of the rows that they place give a valid step."""
     normal = [draw for draw in draws if draw.family is NORMAL]
-    if normal and not any(variable in p.reads for draw in normal for p in draw.parameters):
+    if normal and not any(map(_reads_itself, normal)):
         return [
             Standardised(d.domain, d.cell, d.parameters[0], d.parameters[1] ** -0.5) for d in normal
         ]
     scale = _field_scale(joint, variable, draws)
     if scale is None:
         return []
-    return [Standardised(draw.domain, draw.cell, ZERO, scale**-0.5) for draw in draws]
+    centre = scalars_of([anchor], set())[0].cell if anchor else ZERO
+    return [Standardised(d.domain, d.cell, centre, scale**-0.5) for d in draws if d is not anchor]
 
 
 def _field_scale(joint: Joint, variable: Variable, draws: Sequence[Draw]) -> Expr | None:
