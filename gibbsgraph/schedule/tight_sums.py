@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from gibbsgraph.algebra import build
+from gibbsgraph.algebra.bounds import bounds
 from gibbsgraph.algebra.evaluate import evaluate
-from gibbsgraph.algebra.nodes import ZERO, Expr, Index, Op, Reduce, Ref, Variable, is_op
+from gibbsgraph.algebra.nodes import ZERO, Const, Expr, Index, Op, Reduce, Ref, Variable, is_op
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.graph.joint import Term
 from gibbsgraph.ir.rows import select_rows
@@ -22,7 +23,7 @@ from gibbsgraph.schedule.cells import Cells
 from gibbsgraph.schedule.demands import find_demands
 from gibbsgraph.schedule.discrete import names_of
 from gibbsgraph.schedule.draft import Draft
-from gibbsgraph.schedule.equalities import Equality, gap_form
+from gibbsgraph.schedule.equalities import Equality, find_equalities, gap_form
 from gibbsgraph.schedule.jumps import swept_draws
 from gibbsgraph.schedule.moving_supports import jumping_variables
 from gibbsgraph.schedule.spans import Spans
@@ -30,13 +31,13 @@ from gibbsgraph.schedule.sum_moves import SumMoves, sum_moves, unnested
 from gibbsgraph.schedule.tables import Unsuited
 
 # A second parameter at which a step of 1 in the first costs a factor of e**2 in the density.
-_TIGHT = {"Normal": 4, "Laplace": 2}
+_TIGHT = {"Normal": 4, "LogNormal": 4, "Laplace": 2}
 _MOST_OVERLAPPING = 100  # cells; solving for more is too slow for a move that may not be needed
 
 
 def trade_within_tight_sums(draft: Draft) -> None:
     joint, spans = draft.joint, Spans(draft.joint)
-    counts = [draw for draw in draft.open if draw.family.discrete and not draw.block]
+    counts = [draw for draw in swept_draws(draft) if draw.family.discrete]
     if not counts:
         return
     stored = jumping_variables(joint) & {statement.variable for statement in joint.stored}
@@ -57,19 +58,27 @@ def trade_within_tight_sums(draft: Draft) -> None:
         ]
         if near and (sums := _suited(sums, cells := Cells(joint, near))):
             why = f"{names_of([term.statement])} may all but fix their sum"
+            totals = [e for e in find_equalities(joint) if e.is_total and e.term.statement in near]
             with suppress(Unsuited):
-                draft.add(near, sum_moves(cells, sums, why))
+                draft.add(near, sum_moves(cells, sums + totals, why))
 
 
 def _pressed(term: Term, spans: Spans) -> Iterator[tuple[Expr, tuple[Index, ...], Expr]]:
-    """What the term bounds, or sees with a small known error; each with its indices and guard."""
+    """What the term bounds, or may see with a small error; each with its indices and guard."""
     draw = term.statement
-    if isinstance(draw, Draw) and draw.family.name in _TIGHT and not draw.parameters[1].reads:
-        tight = build.less_equal(_TIGHT[draw.family.name], draw.parameters[1])
-        yield draw.parameters[0], draw.domain, tight
+    if isinstance(draw, Draw) and draw.family.name in _TIGHT:
+        mean, sharpness = draw.parameters
+        most = Const(bounds(sharpness).high) if sharpness.reads else sharpness
+        yield _innermost(mean), draw.domain, build.less_equal(_TIGHT[draw.family.name], most)
     for demand in find_demands(term, spans):
         if is_op(demand.test, "less", "less_equal"):
             yield demand.test.args[0] - demand.test.args[1], demand.indices, demand.guard
+
+
+def _innermost(mean: Expr) -> Expr:
+    """Whatever keeps a + b also keeps log(a + b + 1)."""
+    moving = [arg for arg in mean.args if arg.reads]
+    return _innermost(moving[0]) if isinstance(mean, Op) and len(moving) == 1 else mean
 
 
 def _sum_in_rows(term: Term, value: Expr, indices: tuple[Index, ...], guard: Expr) -> Equality:

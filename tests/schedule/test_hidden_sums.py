@@ -49,6 +49,8 @@ SEVEN = {
     "y ~ dhyper(a + b, 0, a + b, 1)": 7,
     "y[1] ~ dpois(a + b - 6)\n y[2] ~ dpois(8 - a - b)": [1, 1],
     "y ~ dnorm(a + b, 10000)": 7,
+    "y ~ dlnorm(log(a + b + 1), 10000)": 8,
+    "tau ~ dgamma(1.0E6, 100)\n y ~ dnorm(a + b, tau)": 7,
     "y[1:2] ~ dmulti(c(1, 1), a + b)": [3, 4],
     "p[1] <- 1 - equals(a + b, 7)\n p[2] <- equals(a + b, 7)\n y ~ dcat(p)": 2,
     "s[1] <- 0\n s[2] <- s[1] + a\n s[3] <- s[2] + b\n y ~ dbin(1, s[3])": 7,
@@ -190,3 +192,13 @@ def test_an_epidemic_whose_final_size_is_seen(optimize, final):
     weights = stats.binom.pmf(states, left, 1 - 0.93**before).prod(axis=1)
     fit = quiet(gg.parse_bugs(text, data={"y": 19}), optimize)
     assert_exact(fit["I"][..., 1:], states, weights / weights.sum())
+
+
+def test_a_tight_sum_trades_with_a_multinomial():
+    text = """model { v[1:2] ~ dmulti(c(0.4, 0.6), 1)
+      for (i in 1:2) { b[i] ~ dbern(0.5)  c[i] ~ dpois(3)
+        y[i] ~ dnorm(v[i] + b[i] + c[i], 1e4) } }"""
+    rest = np.convolve([0.5, 0.5], stats.poisson.pmf(np.arange(8), 3))
+    first, second = 0.4 * rest[0] * rest[7], 0.6 * rest[1] * rest[6]
+    fit = quiet(gg.parse_bugs(text, data={"y": [1, 7]}), draws=10_000)
+    assert_mean(fit["v"][..., 0], first / (first + second))

@@ -60,6 +60,11 @@ class Neighbours:
         start = self._launcher.start(given, number, NEXT_DOOR)
         if variable not in reader.discrete:  # it is at a peak already
             return start
+        return self.adapted(start, variable)
+
+    def adapted(self, start: Chain, variable: Variable) -> Chain:
+        """A new chain, from where the other nodes get to while this one is held still."""
+        reader = self._reader
         if variable not in self._holding:
             others = [
                 update for update in reader.schedule.sweep if variable.name not in update.nodes
@@ -69,4 +74,4 @@ class Neighbours:
             )
         held = Chain(self._holding[variable], start.rng, start.state, warmup=_HELD_SWEEPS)
         advance(held, _HELD_SWEEPS, self._attend)
-        return self._launcher.chain_at(held.state, held.rng, number)
+        return self._launcher.chain_at(held.state, held.rng, start.number)

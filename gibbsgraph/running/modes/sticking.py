@@ -20,6 +20,7 @@ from gibbsgraph.graph.reads import target_elements
 from gibbsgraph.running.chain import Chain
 from gibbsgraph.running.modes.comparing import relabelled
 from gibbsgraph.running.modes.launching import PROBE, SETTLING_SWEEPS, Launcher
+from gibbsgraph.running.modes.neighbours import Neighbours
 from gibbsgraph.running.modes.state import Attend, Draws, Values, advance
 from gibbsgraph.running.modes.weighing import look_at, possible
 from gibbsgraph.running.modes.wording import frozen_message, stuck_message
@@ -40,7 +41,7 @@ _MOST_SEARCHES, _MOST_PROBES = 6, 2  # for one node
 class Sticking:
     def __init__(self, launcher: Launcher, attend: Attend) -> None:
         self.launcher, self.reader, self.attend = launcher, launcher.reader, attend
-        self.joint = launcher.reader.joint
+        self.joint, self._neighbours = launcher.reader.joint, Neighbours(launcher, attend)
 
     def findings(self, chains: Sequence[Chain]) -> tuple[list[str], list[str]]:
         """Messages, and the names of the nodes that are stuck at different values."""
@@ -106,7 +107,7 @@ class Sticking:
         state = self.reader.draws(chain, 1, 1, self.attend)
         probed = list(islice(self._blocked(variable, suspects, state), _MOST_PROBES))
         for place in probed or (suspects[:_MOST_PROBES].tolist() if doubtful else []):
-            if self._has_other_state(variable, place, chain):
+            if self._has_other_state(variable, place, chain, whole_node):
                 return np.array([place])
         return suspects[:0]
 
@@ -185,7 +186,8 @@ class Sticking:
                 if len(chosen) and not any(allows(chosen, k) for k in range(len(others))):
                     yield int(suspects[chosen[0]])
 
-    def _has_other_state(self, variable: Variable, place: int, chain: Chain) -> bool:
+    def _has_other_state(self, variable: Variable, place: int, chain: Chain, hold: bool) -> bool:
+        """Unless the node is held at first, a rough start of the others may push it back."""
         held = chain.state[variable.name].flat[place]
         for other in self._other_values(variable, np.array([held]))[:, 0]:
             given = np.full(variable.shape, np.nan)
@@ -194,6 +196,7 @@ class Sticking:
                 if np.isnan(other):
                     break
                 probe = self.launcher.start({variable: given}, 0, PROBE, place)
+                probe = self._neighbours.adapted(probe, variable) if hold else probe
                 if self._stays_away(probe, chain, variable, place):
                     return True
         return False

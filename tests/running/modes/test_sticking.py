@@ -104,3 +104,12 @@ def test_a_label_that_its_latent_child_holds_is_named(monkeypatch):
     # So short a warm-up has no survey, which would find the second mode.
     _, said = told(model, warmup=50, init={"z": 0, "x": 0}, monitor="m")
     assert said.keys() == {"frozen"} and "z never moved" in said["frozen"]
+
+
+def test_a_rough_start_of_the_others_does_not_clear_a_frozen_node():
+    text = """model { v[1:2] ~ dmulti(c(0.4, 0.6), 1)
+      for (i in 1:2) { c[i] ~ dpois(3)  y[i] ~ dt(v[i] + c[i], 1e4, 100) } }"""
+    sampler = gg.parse_bugs(text, data={"y": [2, 3]}).compile()
+    for seed in range(4):
+        said = told(sampler, warmup=0, init={"v": [0, 1], "c": [2, 2]}, seed=seed)[1]
+        assert "v[" in said["frozen"]
