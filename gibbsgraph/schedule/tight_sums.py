@@ -7,13 +7,14 @@ the plain updates, which still move the sum itself.
 
 from collections.abc import Iterator, Sequence, Set
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gibbsgraph.algebra import build
 from gibbsgraph.algebra.bounds import bounds
-from gibbsgraph.algebra.evaluate import evaluate
+from gibbsgraph.algebra.evaluate import evaluate, shape_of
 from gibbsgraph.algebra.nodes import ZERO, Const, Expr, Index, Op, Reduce, Ref, Variable, is_op
 from gibbsgraph.algebra.rewrite import substitute
 from gibbsgraph.graph.joint import Term
@@ -43,7 +44,10 @@ def trade_within_tight_sums(draft: Draft) -> None:
     stored = jumping_variables(joint) & {statement.variable for statement in joint.stored}
     variables = {draw.variable for draw in counts}
     kept = {source for u in draft.sweep() if isinstance(u, SumMoves) for source in u.kept}
-    passed_over = {*swept_draws(draft), *kept}
+    # A count that is drawn from a stock presses its sum with the earlier ones against that stock.
+    takers = [d for d in counts if d.ends[1].reads and d.rows <= _MOST_OVERLAPPING]
+    takers *= draft.options.optimize  # single steps do get everywhere, if slowly
+    passed_over = {*swept_draws(draft), *kept} - {*takers}
     for term in joint.terms:
         if term.statement in passed_over or not term.reads & (variables | stored):
             continue
@@ -56,8 +60,12 @@ def trade_within_tight_sums(draft: Draft) -> None:
         near = [
             d for d in counts if d.variable in read or (read & stored and Cells(joint, [d]).fed())
         ]
-        if near and (sums := _suited(sums, cells := Cells(joint, near))):
+        if not near or (term.statement in takers and sum(d.rows for d in near) > _MOST_OVERLAPPING):
+            continue
+        if sums := _suited(sums, cells := Cells(joint, near), term.statement in takers):
             why = f"{names_of([term.statement])} may all but fix their sum"
+            if term.statement in takers:
+                sums, why = [_outermost(each, cells) for each in sums], "they may use up a stock"
             totals = [e for e in find_equalities(joint) if e.is_total and e.term.statement in near]
             with suppress(Unsuited):
                 draft.add(near, sum_moves(cells, sums + totals, why))
@@ -86,21 +94,31 @@ def _sum_in_rows(term: Term, value: Expr, indices: tuple[Index, ...], guard: Exp
     return Equality((term,), indices, Op("equal", (substitute(value, mapping), ZERO)), False, {})
 
 
+def _outermost(sums: Equality, cells: Cells) -> Equality:
+    """Without the rows that lie within a longer one, as a running total's earlier rows do."""
+    form: Any = gap_form(sums, cells)
+    held = (form.toarray() != 0) * 1
+    sizes = held.sum(axis=1)
+    inner = ((held @ held.T == sizes[:, None]) & (sizes[:, None] < sizes)).any(axis=1)
+    indices, mapping = select_rows(sums.indices, ~inner.reshape(shape_of(sums.indices)))
+    return replace(sums, indices=indices, test=substitute(sums.test, mapping))
+
+
 def _may_read_several(expr: Expr, variables: Set[Variable]) -> bool:
     nodes = [node for node in expr.walk() if node.reads & variables]
     refs = [node for node in nodes if isinstance(node, Ref) and node.variable in variables]
     return len(refs) > 1 or any(isinstance(node, Reduce) for node in nodes)
 
 
-def _suited(sums: Sequence[Equality], cells: Cells) -> list[Equality]:
-    """The sums of several counts with whole weights of one sign, unless they overlap widely."""
+def _suited(sums: Sequence[Equality], cells: Cells, any_sign: bool) -> list[Equality]:
+    """The sums of several counts with whole weights, unless they overlap widely."""
     from scipy.sparse import vstack
 
     forms: dict[Equality, Any] = {}
     for each in sums:
         form = gap_form(each, cells) if each.rows else None
         if form is not None and np.diff(form.indptr).max() > 1:
-            weights = form.data * np.sign(form.data[0])
+            weights = form.data * np.sign(form.data if any_sign else form.data[0])
             if ((weights > 0) & (weights == np.floor(weights))).all():
                 forms[each] = form
     if forms and cells.count > _MOST_OVERLAPPING:

@@ -202,3 +202,14 @@ def test_a_tight_sum_trades_with_a_multinomial():
     first, second = 0.4 * rest[0] * rest[7], 0.6 * rest[1] * rest[6]
     fit = quiet(gg.parse_bugs(text, data={"y": [1, 7]}), draws=10_000)
     assert_mean(fit["v"][..., 0], first / (first + second))
+
+
+def test_removals_that_use_up_their_stock_trade():
+    """Each of the 30 is taken at some time or never, and if taken it is seen or not."""
+    text = """model { left[1] <- 30
+      for (t in 1:4) { k[t] ~ dbin(0.8, left[t])  left[t + 1] <- left[t] - k[t]
+        y[t] ~ dbin(0.6, k[t]) } }"""
+    seen, taken = np.array([10, 4, 0, 0]), 0.8 * 0.2 ** np.arange(4)
+    fit = quiet(gg.parse_bugs(text, data={"y": seen}), draws=2000)
+    assert_mean(fit["k"], seen + 16 * 0.4 * taken / (1 - 0.6 * taken.sum()))
+    assert fit.summary(["k"])["ess_bulk"].min() > 400
