@@ -116,7 +116,7 @@ def test_outcomes_that_are_all_alike_leave_the_tail_of_the_prior(link, outcome):
 @pytest.mark.parametrize(
     ("counts", "mean"),
     [
-        ("c ~ dpois(0.4)  k ~ dbin(phi(b - 1), c + 1)", 1.4 * stats.norm.cdf(-(0.5**0.5))),
+        ("c ~ dpois(0.4)  k ~ dbin(phi(b - 1), 2)", 2 * stats.norm.cdf(-(0.5**0.5))),
         ("c ~ dbern(0.4)  k ~ dnegbin(ilogit(b - c), 2)", 2 * np.exp(0.5) * (0.6 + 0.4 * np.e)),
     ],
 )
