@@ -7,6 +7,7 @@ NaN or infinity, and a whole division by zero gives 0.
 import ast
 import math
 import operator
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, reduce
@@ -94,6 +95,9 @@ def unary(code: Writer, sign: type, value: Scalar) -> Scalar:
 def compare(code: Writer, sign: type, left: Scalar, right: Scalar) -> Scalar:
     if sign not in _COMPARISONS:
         raise Unsupported(f"the comparison {sign.__name__} is not supported")
+    if sign is ast.Lt and right.constant == math.inf:
+        # LLVM would test the bits of a value that is compared with infinity, which is slower.
+        sign, right = ast.LtE, literal(sys.float_info.max)
     kind, (for_wholes, for_reals) = _common(left, right), _COMPARISONS[sign]
     test = f"fcmp {code.flags} {for_reals}" if kind is REAL else f"icmp {for_wholes}"
     return code.emit(TRUTH, f"{test} {code.to(kind, left)}, {code.to(kind, right).text}")
