@@ -32,7 +32,7 @@ TRUSTED_RHAT = 1.05
 ALARMS = re.compile("separate modes (of|that)|mode of far less weight|stuck at|never moved")
 # Elements count from 1 here, whatever the model's language.
 MAIN_MODES = {
-    "occupancy": {"beta[1]": (-0.3, 1.2), "beta[2]": (0.3, 1.5), "alpha[1]": (-1.0, -0.2)},
+    "occupancy": {"beta[1]": (-0.3, 1.2), "beta[2]": (0.6, 2.2), "alpha[1]": (-1.0, -0.2)},
     "dynamic_occupancy": {"psi1": (0.35, 0.7), "stay[5]": (0.5, 1.0), "p[5]": (0.15, 0.65)},
     "community": {"centre[1]": (-1.3, 0.7), "spread[1]": (0.6, 2.2), "centre[3]": (-1.5, -0.1)},
     "nmixture": {"beta[1]": (1.2, 2.0), "beta[2]": (0.35, 0.65), "alpha[1]": (-0.9, 0.3)},
