@@ -38,7 +38,8 @@ _MOST_OVERLAPPING = 100  # cells; solving for more is too slow for a move that m
 
 def trade_within_tight_sums(draft: Draft) -> None:
     joint, spans = draft.joint, Spans(draft.joint)
-    counts = [draw for draw in swept_draws(draft) if draw.family.discrete]
+    chosen = draft.options.updates
+    counts = [d for d in swept_draws(draft) if d.family.discrete and d.name not in chosen]
     if not counts:
         return
     stored = jumping_variables(joint) & {statement.variable for statement in joint.stored}
