@@ -47,6 +47,13 @@ def evaluate(
     return np.broadcast_to(values, shape_of(domain))
 
 
+def evaluate_draws(expr: Expr, domain: Sequence[Index], draws: State, count: int) -> NDArray[Any]:
+    """`evaluate` at `count` states, which lie along the first axis of each array and the result."""
+    batch = np.arange(count).reshape([-1] + [1] * len(domain))
+    values = Evaluator(grid(domain), draws, batch)(expr)
+    return np.broadcast_to(values, (count, *shape_of(domain)))
+
+
 class Evaluator:
     """Evaluates at symbols' values that broadcast together.
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
+from gibbsgraph.algebra.evaluate import evaluate_draws
 from gibbsgraph.algebra.nodes import Variable
 from gibbsgraph.codegen.carrying import choose_carrying, may_reach_an_edge
 from gibbsgraph.codegen.generate import generate
@@ -137,9 +137,7 @@ def _statistics(
             raw[label] = (draws | logs)[draw.variable].reshape(count, -1)[:, element]
             parents += [label] * (draw.variable in shapes)
     for place, term in enumerate(joint.terms):
-        batch = np.arange(count).reshape([-1] + [1] * len(term.domain))
-        density = Evaluator(grid(term.domain), draws, batch)(term.log_density)
-        rows = np.broadcast_to(density, (count, *shape_of(term.domain))).reshape(count, -1)
+        rows = evaluate_draws(term.log_density, term.domain, draws, count).reshape(count, -1)
         raw[f"log density {place} ({term.statement.name})"] = np.round(rows.sum(axis=1), 9)
     ranks = {label: rankdata(np.nan_to_num(values)) / count - 0.5 for label, values in raw.items()}
     pairs = list(combinations(ranks, 2))

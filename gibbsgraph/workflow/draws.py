@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
+from gibbsgraph.algebra.evaluate import evaluate_draws, shape_of
 from gibbsgraph.algebra.nodes import Apply, Expr, Index, Variable
 from gibbsgraph.errors import SettingsError
 from gibbsgraph.graph.dag import observed_in
@@ -39,10 +39,7 @@ class Part:
     state: dict[Variable, Values]
 
     def values(self, expr: Expr, domain: Sequence[Index]) -> Values:
-        count = self.rows.stop - self.rows.start
-        batch = np.arange(count).reshape([-1] + [1] * len(domain))
-        values = Evaluator(grid(domain), self.state, batch)(expr)
-        return np.broadcast_to(values, (count, *shape_of(domain)))
+        return evaluate_draws(expr, domain, self.state, self.rows.stop - self.rows.start)
 
 
 class Posterior:

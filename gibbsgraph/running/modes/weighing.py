@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gibbsgraph.algebra.evaluate import Evaluator, grid, shape_of
+from gibbsgraph.algebra.evaluate import evaluate_draws
 from gibbsgraph.algebra.nodes import Expr, Index
 from gibbsgraph.graph.joint import Joint, Term
 from gibbsgraph.graph.reads import target_elements
@@ -83,9 +83,7 @@ class Mode:
 def at_draws(expr: Expr, domain: Sequence[Index], draws: Draws) -> Values:
     """A row for each draw, and a column for each row of the domain."""
     count = len(next(iter(draws.values())))
-    batch = np.arange(count).reshape([-1] + [1] * len(domain))
-    values = Evaluator(grid(domain), draws, batch)(expr)
-    return np.broadcast_to(values, (count, *shape_of(domain))).reshape(count, -1)
+    return evaluate_draws(expr, domain, draws, count).reshape(count, -1)
 
 
 def _finite(densities: Values) -> Values:
