@@ -3,7 +3,7 @@
 A leap picks two modes, and maps the state so that it lies in the second as it lay in the first:
 by their means and the Cholesky factors of their covariances. The opposite pair undoes it and is
 as likely, so the usual ratio of densities, times the Jacobian, keeps the posterior invariant.
-`native.driver` takes the step; this module fills in its table.
+`kernels.driver` takes the step; this module fills in its table.
 """
 
 from collections.abc import Sequence
@@ -17,6 +17,8 @@ from gibbsgraph.codegen.generate import generate
 from gibbsgraph.codegen.log_density import LogDensity
 from gibbsgraph.graph.joint import Joint
 from gibbsgraph.kernels import driver
+from gibbsgraph.kernels.continuous import TINY
+from gibbsgraph.kernels.edges import NEAR_ONE
 from gibbsgraph.running.chain import Chain, Machine
 from gibbsgraph.running.modes.state import StateReader
 from gibbsgraph.running.modes.weighing import Mode
@@ -31,8 +33,6 @@ _MOST_SCALARS = 30
 MOST_MODES = 4
 _STATELESS = SiteUpdate, JointMove, Jump, RangeUpdate
 _RIDGE = 1e-9  # keeps a correlation matrix positive definite
-# Beyond these a float is too coarse for the map to be undone, and a node may carry its logarithm.
-_TINY, _NEAR_ONE = 1e-300, 1 - 2.0**-33
 
 
 def _leaping(reader: StateReader) -> list[Variable]:
@@ -69,8 +69,9 @@ def _limits(interval: Interval, whole: bool) -> tuple[float, float]:
     """Both ends of a leap must lie strictly between these."""
     if whole:
         return interval.low - 0.5, interval.high + 0.5
-    low = _TINY if interval.low == 0 else interval.low
-    return low, _NEAR_ONE if interval.high == 1 else min(interval.high, 1 / _TINY)
+    # At an edge a float is too coarse for the map to be undone, and a node may carry its logarithm.
+    low = TINY if interval.low == 0 else interval.low
+    return low, NEAR_ONE if interval.high == 1 else min(interval.high, 1 / TINY)
 
 
 def start_leaping(reader: StateReader, chain: Chain, modes: Sequence[Mode]) -> None:
