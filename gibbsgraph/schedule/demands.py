@@ -82,6 +82,11 @@ def _is_test(expr: Expr) -> bool:
     return interval.whole and interval.low >= 0 and interval.high <= 1
 
 
+def _branches(test: Expr, yes: Expr, no: Expr) -> list[tuple[Expr, Expr, Expr]]:
+    """For each side of a `where`: its test, its value, and the other side's value."""
+    return [(test, yes, no), (build.call("not", test), no, yes)]
+
+
 def _finite(expr: Expr, place: Demand, spans: Spans) -> Iterator[Demand]:
     """What it takes for a log density to be above minus infinity."""
     args = expr.args
@@ -108,10 +113,7 @@ def _finite(expr: Expr, place: Demand, spans: Spans) -> Iterator[Demand]:
                 sometimes = place.under(build.all_of(maybe, finite.possible))
                 yield from _fails(args[0], replace(sometimes, certain=False))
     elif is_op(expr, "where"):
-        for test, taken, other in (
-            (args[0], *args[1:]),
-            (build.call("not", args[0]), *args[:0:-1]),
-        ):
+        for test, taken, other in _branches(*args):
             forced = other is MINUS_INFINITY and bool(test.reads)
             yield from _holds(test, place) if forced else ()
             yield from _finite(taken, place if forced else place.under(test), spans)
@@ -137,10 +139,7 @@ def _holds(expr: Expr, place: Demand) -> Iterator[Demand]:
     elif is_op(expr, "equal", "less", "less_equal"):
         yield from _compared(expr, replace(place, written=(expr, TRUE)))
     elif is_op(expr, "where"):
-        for test, taken, other in (
-            (args[0], *args[1:]),
-            (build.call("not", args[0]), *args[:0:-1]),
-        ):
+        for test, taken, other in _branches(*args):
             forced = other is ZERO and bool(test.reads)
             yield from _holds(test, place) if forced else ()
             yield from _holds(taken, place if forced else place.under(test))
